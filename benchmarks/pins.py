@@ -10,7 +10,7 @@ import argparse
 import struct
 import sys
 
-from steadyloop.controls import _OVERRUNS
+from steadyloop.loops.base import _OVERRUNS
 from steadyloop_host.emulator import Pico
 from steadyloop_host.pins.emulated import boot
 from steadyloop_host.pins.export import Wiring

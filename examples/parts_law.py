@@ -8,7 +8,8 @@ It gets the built-in laws' limits, feed-forward, hand-over and speed. docs/parts
 """
 
 from steadyloop import IntegerLaw
-from steadyloop.fixed import at_most, build, gain, lag, number, rate, units
+from steadyloop.laws.fixed_point import at_most, build, gain, lag, number, rate, units
+from steadyloop.laws.pid_coefficients import integral, windup
 from steadyloop.parts import (
     BUMPLESS,
     Gain,
@@ -26,7 +27,6 @@ from steadyloop.parts import (
     share,
     times,
 )
-from steadyloop.terms import integral, windup
 
 
 class State(Integrating):

@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-import steadyloop.loop
+import steadyloop.loops.timer
 from steadyloop import PID, PinLoop
 
 
@@ -56,7 +56,7 @@ class Bench:
 @pytest.fixture
 def bench(monkeypatch):
     bench = Bench()
-    monkeypatch.setattr(steadyloop.loop, "ticks_us", lambda: bench.now % (1 << 30))
-    monkeypatch.setattr(steadyloop.loop, "_started", [])
+    monkeypatch.setattr(steadyloop.loops.timer, "ticks_us", lambda: bench.now % (1 << 30))
+    monkeypatch.setattr(steadyloop.loops.timer, "_started", [])
     monkeypatch.setattr(time, "sleep_ms", lambda ms: bench.run(max(1000 * ms, 20)), raising=False)
     return bench

@@ -6,8 +6,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-# A scenario's `law =` or a dash, a module, and its public names. As text, it spares a board's memory.
-# Add a law after the last, since a dump names its law by row.
+# A scenario's `law =` and its module in laws/, or a dash and any module; then the public names.
+# As text, it spares a board's memory. Add a law after the last, since a dump names its law by row.
 _TABLE = """
 pid pid PID
 npid npid NPID
@@ -17,15 +17,16 @@ two-dof two_dof TwoDOF
 npid-korkmaz korkmaz KorkmazNPID
 chen chen ChenAdaptive
 schedule schedule GainSchedule
-- law IntegerLaw to_counts from_counts
-- retune retune_counts
+- laws.base IntegerLaw to_counts from_counts
+- laws.retune retune_counts
 - names law_class
-- transfer dump load
-- loop PinLoop
-- fast FastLoop
-- relay Relay
-- guard Guard Tripped
-- actuators SlowPWM HBridge
+- laws.transfer dump load
+- loops.timer PinLoop
+- loops.fast FastLoop
+- loops.autotuner Relay
+- loops.guard Guard Tripped
+- devices.slow_pwm SlowPWM
+- devices.h_bridge HBridge
 """
 
 
@@ -49,7 +50,7 @@ def find(name: str) -> "Any":
     module = ""
     for row in rows(False, " " + name):
         if name in row[2:]:
-            module = row[1]
+            module = row[1] if row[0] == "-" else "laws." + row[1]
     try:
         found = __import__("steadyloop." + (module or name), None, None, ("__name__",))
     except ImportError:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import steadyloop
-from steadyloop.hold import blends
+from steadyloop.laws.two_dof_coefficients import blends
 from support.laws import ORDINARY, PLANT, UNITS, WITH_ANTI_WINDUP, close_loop
 from support.oracles import ORACLES, Lags, oracle
 

@@ -5,9 +5,9 @@ import types
 
 import pytest
 
-import steadyloop.loop
+import steadyloop.loops.timer
 from steadyloop import PID, GainSchedule, PinLoop, to_counts
-from steadyloop.law import Law
+from steadyloop.laws.base import Law
 from support.micropython import run_on_unix
 
 WRAP = 1 << 30
@@ -254,7 +254,7 @@ def test_each_running_loop_has_a_timer_of_its_own(bench, monkeypatch, platform, 
     made = []
     machine = types.SimpleNamespace(Timer=lambda number: made.append(number) or type(bench)())
     monkeypatch.setitem(sys.modules, "machine", machine)
-    monkeypatch.setattr(steadyloop.loop, "sys", types.SimpleNamespace(platform=platform))
+    monkeypatch.setattr(steadyloop.loops.timer, "sys", types.SimpleNamespace(platform=platform))
     first, second, third = (bench.loop(timer=None) for _ in range(3))
     first.start()
     second.start()
@@ -324,4 +324,4 @@ def test_the_watchdog_is_fed_on_a_soft_timer_and_goes_on_being_fed_after_a_stop(
     assert (fed, bench.options, len(bench.read_at)) == ([1000, 2000, 3000, 4000, 5000], {}, 3)
     with loop:
         loop.wait(0.003)
-    assert (len(bench.read_at), steadyloop.loop._started) == (6, [loop])
+    assert (len(bench.read_at), steadyloop.loops.timer._started) == (6, [loop])

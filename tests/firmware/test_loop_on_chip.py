@@ -117,14 +117,14 @@ after = time.ticks_us()
 
 def test_a_collection_is_counted_as_overruns_and_does_not_take_a_loop_that_nothing_refers_to(pico):
     pico.exec("""
-import steadyloop.loop
+import steadyloop.loops.timer
 make(0.0005).start()
 time.sleep_ms(2)
 start = time.ticks_us()
 gc.collect()
 took = time.ticks_diff(time.ticks_us(), start)
 time.sleep_ms(5)
-loop = steadyloop.loop._started[-1]
+loop = steadyloop.loops.timer._started[-1]
 loop.stop()
 """)
     took, periods, overruns = pico.repl.eval("(took, loop.periods, loop.overruns)")

@@ -8,8 +8,9 @@ from typing import Annotated
 
 import pytest
 
-from steadyloop import fixed, terms
 from steadyloop.kernels import korkmaz, npid, two_dof
+from steadyloop.laws import fixed_point as fixed
+from steadyloop.laws import pid_coefficients as terms
 from steadyloop.parts import arithmetic as a
 from steadyloop.parts import filters, integrals, loop, output, tables
 from steadyloop.parts.words import BIAS, Setting, View, Words, lay_out

@@ -10,8 +10,9 @@ import time
 from collections import deque
 from unittest import mock
 
-from steadyloop import ticks, wire
-from steadyloop.agent import Agent
+from steadyloop.link import frames as wire
+from steadyloop.link.agent import Agent
+from steadyloop.loops import ticks
 from steadyloop_host.boards.ports import open_port
 from steadyloop_host.link.frames import Parser
 from steadyloop_host.link.requests import Link

@@ -6,8 +6,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
-import steadyloop.loop
-from steadyloop import PinLoop, serving, to_counts
+import steadyloop.loops.timer
+from steadyloop import PinLoop, to_counts
+from steadyloop.link import server as serving
 from steadyloop_host.errors import BoardError
 from steadyloop_host.watch.served import ServedLoop
 from steadyloop_sim import Scenario
@@ -40,9 +41,9 @@ class DesktopRig:
         self.plant, self.reading, self.damage, self.serving = Rig(scenario, endless=True), None, bytes, True
         self.written, self.inbox, self.outbox = [], bytearray(), bytearray()
         self.error, self._callback, self._micros, self._rate = None, None, 0, bytes_a_second
-        for module in (steadyloop.loop, serving):
+        for module in (steadyloop.loops.timer, serving):
             monkeypatch.setattr(module, "ticks_us", lambda: self._micros % (1 << 30))
-        monkeypatch.setattr(steadyloop.loop, "_started", [])
+        monkeypatch.setattr(steadyloop.loops.timer, "_started", [])
         monkeypatch.setattr(time, "sleep_ms", lambda ms: None, raising=False)
         monkeypatch.setattr(serving, "_streams", lambda: (lambda ms: self.inbox[:1], self._take, self._give))
         self.loop = PinLoop(

@@ -1,7 +1,7 @@
 """Gain scheduling (Bagyaveereswaran and Arulmozhivarman, 2019, section 4.3).
 
 One law runs, with the gains of the operating point nearest to the setpoint or the measurement.
-A switch copies that point's gains over the law's own and asks it for a hand-over: see law.py.
+A switch copies that point's gains over the law's own and asks it for a hand-over: see laws/base.py.
 """
 
 from typing import Annotated

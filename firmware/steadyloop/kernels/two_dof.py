@@ -54,7 +54,7 @@ class Drive(Lag):
 
 
 class Stage(Lag):
-    blend: Setting  # Q15: see hold.py
+    blend: Setting  # Q15: see laws/two_dof_coefficients.py
     x: Signed
 
 

@@ -32,7 +32,7 @@ def runs(kernel: Kernel) -> Callable[[Class], Class]:
         raise TypeError(f"{kernel.__name__} must take (s: State, r: int, y: int), where State is a Loop")
     for kind in state.__mro__[: state.__mro__.index(Loop)]:
         for name in kind.__annotations__:
-            if name in Loop.__annotations__:  # law.py knows these by their places.
+            if name in Loop.__annotations__:  # laws/base.py knows these by their places.
                 raise TypeError(f"{kind.__name__}.{name} is a field of every Loop; choose another name")
     lines = sum(length == 0 for _, length in place.numbers())
     ends = [part.fields["length"].at + 1 for part in place.fields.values() if "samples" in part.fields]

@@ -39,7 +39,7 @@ SignedSetting = Annotated[int, Kind(_SETTINGS, True)]
 Format = Annotated[Setting, FORMAT]
 # A part of the last u, in counts, stored only for `law.terms()`.
 Term = Annotated[int, Kind(_TERMS, True)]
-# Words at places that law.py or schedule.py know by number.
+# Words at places that the modules of laws/ know by number.
 Header = Annotated[int, Kind(_HEADER)]
 Extra = Annotated[int, Kind(_EXTRAS)]
 SignedExtra = Annotated[int, Kind(_EXTRAS, True)]

@@ -9,7 +9,7 @@ import gc
 from array import array
 from binascii import b2a_base64
 
-from steadyloop.ticks import ticks_diff, ticks_us
+from steadyloop.loops.ticks import ticks_diff, ticks_us
 from steadyloop.viper import TYPE_CHECKING, const, micropython, ptr32
 
 if TYPE_CHECKING:

@@ -5,7 +5,8 @@ import inspect
 from dataclasses import replace
 from types import ModuleType
 
-from steadyloop import controls, fast_sampler, guard
+from steadyloop.loops import base as controls
+from steadyloop.loops import fast_sampler, guard
 from steadyloop_host.compiler import flat, interrupt_handler, thumb
 
 ARCH = "armv6m"

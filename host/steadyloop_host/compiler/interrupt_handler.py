@@ -3,8 +3,8 @@
 `check`, `advance_ramp`, `compare` and `stop` are the firmware's own viper methods, compiled in.
 """
 
-from steadyloop.controls import _LEFT, _MANUAL, _OVERRUNS, _PERIOD, _PERIODS, _R, _RUNNING, _U, _Y
-from steadyloop.fast_sampler import (
+from steadyloop.loops.base import _LEFT, _MANUAL, _OVERRUNS, _PERIOD, _PERIODS, _R, _RUNNING, _U, _Y
+from steadyloop.loops.fast_sampler import (
     _ADC,
     _BEHIND,
     _BEHIND_AT,

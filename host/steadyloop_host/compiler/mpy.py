@@ -12,6 +12,7 @@ import steadyloop
 from steadyloop_host.compiler import interrupt, machine, splice
 from steadyloop_host.compiler.lean import compile_lean
 from steadyloop_host.errors import BoardError
+from steadyloop_sim.inliner.generate import board_modules
 
 __all__ = ["Format", "compile_module", "firmware_files", "firmware_sources"]
 
@@ -82,8 +83,7 @@ def compiler_fault() -> str | None:
 def firmware_sources() -> dict[str, bytes]:
     """Each module that a board gets, by its path in the package."""
     folder = Path(steadyloop.__file__).parent
-    paths = [*sorted(folder.glob("*.py")), *sorted(folder.glob("generated/*.py"))]
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+    return {name: (folder / source).read_bytes() for name, source in board_modules().items()}
 
 
 def firmware_files(arch: str | None, *, strict: bool = True, machine_code: bool = False) -> dict[str, bytes]:
@@ -101,8 +101,9 @@ def firmware_files(arch: str | None, *, strict: bool = True, machine_code: bool 
         sources = sources | {name: text for name, make in BESIDE_MACHINE_CODE.items() if (text := make(arch))}
     files = {}
     for name, source in sources.items():
+        path = "forward.py" if source == sources.get("forward.py") else name  # so that it is compiled once
         try:
-            files[f"{name.removesuffix('.py')}.mpy"] = compile_lean(build, source, f"steadyloop/{name}", arch)
+            files[f"{name.removesuffix('.py')}.mpy"] = compile_lean(build, source, f"steadyloop/{path}", arch)
         except (BoardError, SyntaxError):
             if strict:
                 raise

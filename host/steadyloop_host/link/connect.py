@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 import steadyloop
-from steadyloop import wire
+from steadyloop.link import frames as wire
 from steadyloop_host.errors import BoardError
 from steadyloop_host.link import symptoms
 from steadyloop_host.link.channel import Channel
@@ -17,7 +17,7 @@ __all__ = ["connect", "disconnect"]
 
 # All that crosses the link without a CRC, so it is short and safe to repeat: Ctrl-A clears the raw prompt's
 # line, and a running agent takes the whole for noise.
-_START = b"\x01from steadyloop.agent import Agent;_agent=Agent();_agent.serve()\x04"
+_START = b"\x01from steadyloop.link.agent import Agent;_agent=Agent();_agent.serve()\x04"
 _PATIENCE_TO_START = 5  # times as long as for a step: the board may have to compile the firmware
 _RETRY = 1.0  # seconds
 

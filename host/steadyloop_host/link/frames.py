@@ -3,7 +3,7 @@
 import re
 from array import array
 
-from steadyloop import wire
+from steadyloop.link import frames as wire
 
 __all__ = ["Frame", "Parser", "encode"]
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import steadyloop
-from steadyloop import Guard, wire
+from steadyloop import Guard
+from steadyloop.link import frames as wire
 from steadyloop_host.compiler.embed import with_machine_code
 from steadyloop_host.link import shipping
 from steadyloop_host.link.requests import Link, Request

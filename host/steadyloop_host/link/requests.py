@@ -7,7 +7,7 @@ from collections import deque
 from dataclasses import dataclass
 from itertools import pairwise
 
-from steadyloop import wire
+from steadyloop.link import frames as wire
 from steadyloop_host.errors import BoardError
 from steadyloop_host.link import symptoms
 from steadyloop_host.link.channel import Channel

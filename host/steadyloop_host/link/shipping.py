@@ -35,7 +35,7 @@ _DEEPEST = 12  # Attributes nested deeper than this are taken for a cycle.
 def is_law(controller: object) -> bool:
     """Whether it is one of the firmware's own laws, which travel as words. A subclass is the user's."""
     kind = type(controller)
-    return any((kind.__module__, kind.__name__) == (f"steadyloop.{m}", c) for _, m, c in steadyloop.LAWS)
+    return any((kind.__module__, kind.__name__) == (f"steadyloop.laws.{m}", c) for _, m, c in steadyloop.LAWS)
 
 
 def definition(kind: type) -> tuple[str, str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from steadyloop import PinLoop, __version__
-from steadyloop.law import Law
+from steadyloop.laws.base import Law
 from steadyloop_host.pins.guarding import MISMATCH, work_out_guard
 from steadyloop_host.pins.source import call, comment, definition, imports_to_copy, literal
 from steadyloop_host.pins.wiring import Wiring, wired

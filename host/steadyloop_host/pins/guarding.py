@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from steadyloop import to_counts
-from steadyloop.guard import U_HIGH, U_LOW, Guard
+from steadyloop.loops.guard import U_HIGH, U_LOW, Guard
 from steadyloop_host.pins.rehearsal import rehearse
 from steadyloop_sim.analysis import mismatch
 from steadyloop_sim.analysis.operating import resolution

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from steadyloop import wire
+from steadyloop.link import frames as wire
 from steadyloop_host.errors import BoardError
 from steadyloop_host.link.remote import RemoteController
 from steadyloop_host.link.requests import Link, Tally

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 import steadyloop
-from steadyloop import from_counts, serving
-from steadyloop.serving_tap import GAP, HEAD, LIMITS, MEAN, SETPOINT, STATE, TAIL, TERM, U_SPAN, Y_SPAN
+from steadyloop import from_counts
+from steadyloop.link import server as serving
+from steadyloop.link.telemetry import GAP, HEAD, LIMITS, MEAN, SETPOINT, STATE, TAIL, TERM, U_SPAN, Y_SPAN
 from steadyloop_host.errors import BoardError
 from steadyloop_host.link.frames import Frame, Parser
 from steadyloop_host.watch import samples

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from steadyloop import serving, to_counts, wire
-from steadyloop.serving_tap import LONGEST, RECORDS
+from steadyloop import to_counts
+from steadyloop.link import frames as wire
+from steadyloop.link import server as serving
+from steadyloop.link.telemetry import LONGEST, RECORDS
 from steadyloop_host.boards import KINDS
 from steadyloop_host.boards.ports import WITHOUT_A_BOARD, open_port, usb_ports
 from steadyloop_host.errors import BoardError

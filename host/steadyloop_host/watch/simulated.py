@@ -13,8 +13,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from steadyloop import to_counts
-from steadyloop.guard import U_HIGH, U_LOW
-from steadyloop.serving import TERMS_MAX
+from steadyloop.link.server import TERMS_MAX
+from steadyloop.loops.guard import U_HIGH, U_LOW
 from steadyloop_host.errors import BoardError
 from steadyloop_host.session.board import Board, open_board
 from steadyloop_host.watch import samples

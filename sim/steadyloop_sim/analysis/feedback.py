@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from steadyloop.horizon import fold
+from steadyloop.laws.rtda_coefficients import fold
 from steadyloop_sim.analysis.frequency import OpenLoop, Ratio, Spectrum
 from steadyloop_sim.analysis.small_signal import small_signal
 from steadyloop_sim.plants import Lags

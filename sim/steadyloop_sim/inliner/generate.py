@@ -9,6 +9,7 @@ from typing import Any
 
 import steadyloop
 from steadyloop import parts
+from steadyloop.moved import released_modules
 from steadyloop.parts.kernel import state_of
 from steadyloop.parts.words import BIAS, lay_out
 from steadyloop_sim.inliner.flat import built_in_kernels, flat_kernel, flatten
@@ -40,6 +41,14 @@ def generated_modules() -> dict[str, str]:
             f"{_BANNER.format(name=name)}{key}\n{_IMPORT}\nLAYOUT = {flat.layout}\n\n\n{flat.source}"
         )
     return modules
+
+
+def board_modules() -> dict[str, str]:
+    """Each module that a board gets, and the file that it is a copy of, by their paths in the package."""
+    folder = GENERATED.parent
+    paths = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.py"))
+    own = {path: path for path in paths if not path.startswith(("kernels/", "parts/"))}
+    return own | {f"{name}.py": "forward.py" for name in released_modules()}
 
 
 def board_source(path: StrPath) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, Protocol
 
 import steadyloop
-from steadyloop.law import Law
+from steadyloop.laws.base import Law
 from steadyloop_sim.inputs import checks, user_code
 from steadyloop_sim.inputs.errors import InputError, MissingKeys
 from steadyloop_sim.plants import ConicalTank, Plant

@@ -7,8 +7,8 @@ from typing import Any
 from numba import boolean, float64, int32, int64, types
 
 from steadyloop import from_counts
-from steadyloop.actuators import SlowPWM
-from steadyloop.guard import Guard
+from steadyloop.devices.slow_pwm import SlowPWM
+from steadyloop.loops.guard import Guard
 from steadyloop_sim.plants.base import Vector
 from steadyloop_sim.scenario.timeline import read_counts, wrapped
 from steadyloop_sim.tuning import jit

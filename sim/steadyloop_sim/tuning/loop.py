@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadyloop import to_counts
-from steadyloop.guard import U_HIGH, U_LOW
+from steadyloop.loops.guard import U_HIGH, U_LOW
 from steadyloop_sim.inliner import from_parts
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.plants.base import Floats

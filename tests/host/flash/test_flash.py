@@ -76,24 +76,24 @@ def test_it_works_while_main_loops_and_leaves_the_users_files_alone(virtual):
 
 def test_source_and_native_files_never_hide_each_other(virtual):
     where = "from steadyloop import pid; print(pid.__file__)"
-    virtual.write("/lib/steadyloop/pid.mpy", b"M\x05 of some old release")
+    virtual.write("/lib/steadyloop/laws/pid.mpy", b"M\x05 of some old release")
     assert flash(virtual.port, source=True).removed == ["pid.mpy"]
 
-    virtual.write("/lib/steadyloop/pid.py", "# my change")
+    virtual.write("/lib/steadyloop/laws/pid.py", "# my change")
     done = flash(virtual.port)
     assert set(done.removed) == SOURCE - {"pid.py"}
     assert virtual.exec(where).endswith("pid.mpy\n")
-    assert virtual.read("/lib/steadyloop/pid.py.bak") == "# my change"
+    assert virtual.read("/lib/steadyloop/laws/pid.py.bak") == "# my change"
 
 
 def test_an_edited_module_is_kept_under_another_name(virtual):
-    virtual.write("/lib/steadyloop/pid.py", "# my change")
-    virtual.write("/lib/steadyloop/pid.py.bak", "# my earlier change")
+    virtual.write("/lib/steadyloop/laws/pid.py", "# my change")
+    virtual.write("/lib/steadyloop/laws/pid.py.bak", "# my earlier change")
     done = flash(virtual.port, source=True)
-    assert done.set_aside == {"/lib/steadyloop/pid.py": "/lib/steadyloop/pid.py.bak2"}
+    assert done.set_aside == {"/lib/steadyloop/laws/pid.py": "/lib/steadyloop/laws/pid.py.bak2"}
     assert "pid.py.bak2" in done.warnings[0]
-    assert virtual.read("/lib/steadyloop/pid.py.bak2") == "# my change"
-    assert virtual.read("/lib/steadyloop/pid.py.bak") == "# my earlier change"
+    assert virtual.read("/lib/steadyloop/laws/pid.py.bak2") == "# my change"
+    assert virtual.read("/lib/steadyloop/laws/pid.py.bak") == "# my earlier change"
 
 
 def test_an_older_release_is_replaced_without_leftovers(virtual, monkeypatch, capsys):
@@ -140,8 +140,8 @@ def test_an_interrupted_flash_leaves_the_old_firmware_and_the_next_carries_on(vi
 
 
 def test_files_that_another_tool_left_half_copied_are_repaired(virtual):
-    virtual.write("/lib/steadyloop/pid.py", firmware_sources()["pid.py"][:300])
-    virtual.write("/lib/steadyloop/law.py", b"")
+    virtual.write("/lib/steadyloop/laws/pid.py", firmware_sources()["pid.py"][:300])
+    virtual.write("/lib/steadyloop/laws/base.py", b"")
     virtual.write(f"/lib/steadyloop/{MANIFEST}", b"\xff\x04")
     virtual.remove("rtda.py")
     done = flash(virtual.port, source=True)
@@ -173,7 +173,7 @@ def test_a_file_that_loses_bytes_on_the_way_is_copied_again(virtual, monkeypatch
     monkeypatch.setattr(Repl, "start", lossy)
     assert flash(virtual.port, source=True).copied == ["pid.py"]
     assert not losses
-    assert virtual.read("/lib/steadyloop/pid.py").encode() == firmware_sources()["pid.py"]
+    assert virtual.read("/lib/steadyloop/laws/pid.py").encode() == firmware_sources()["pid.py"]
 
 
 def test_a_subfolder_is_installed_repaired_and_changed_in_form(virtual, monkeypatch):
@@ -241,7 +241,7 @@ def test_native_code_is_built_only_in_the_boards_very_format(word, expected, bui
 def test_native_code_for_another_chip_is_named_by_run_and_mended_by_flash(virtual, capsys):
     virtual.remove("wire.py")
     foreign = compile_module(firmware_sources()["wire.py"], "wire.py", "xtensawin")
-    virtual.write("/lib/steadyloop/wire.mpy", foreign)
+    virtual.write("/lib/steadyloop/link/frames.mpy", foreign)
     assert main([*RUN, virtual.port]) == 3
     assert "steadyloop flash" in capsys.readouterr().err
     done = flash(virtual.port, source=True)
@@ -319,8 +319,8 @@ def test_the_emulated_pico_is_repaired_and_checked_while_a_timer_and_a_loop_run(
         board = served(port)
         timer = "import machine\nt = machine.Timer(freq=20, callback=lambda t: print('tick'))\n"
         board.write("/main.py", timer + LOOP)
-        board.write("/lib/steadyloop/transfer.mpy", b"M\x06")
-        board.write("/lib/steadyloop/pid.py", firmware_sources()["pid.py"][:100])
+        board.write("/lib/steadyloop/laws/transfer.mpy", b"M\x06")
+        board.write("/lib/steadyloop/laws/pid.py", firmware_sources()["pid.py"][:100])
         start_main(board)
         done = flash(port)
         assert board.read("/main.py") == timer + LOOP

@@ -7,19 +7,21 @@ import steadyloop
 from steadyloop_host.compiler.mpy import firmware_sources
 from steadyloop_host.flash import flash
 from steadyloop_host.flash.check import check_laws
+from steadyloop_sim.inliner.generate import board_modules
 
 PACKAGE = Path(__file__).resolve().parents[3] / "package.json"
 
 
 def test_it_lists_every_firmware_module_and_the_version():
-    urls = [[f"steadyloop/{name}", f"firmware/steadyloop/{name}"] for name in firmware_sources()]
+    urls = [[f"steadyloop/{name}", f"firmware/steadyloop/{file}"] for name, file in board_modules().items()]
     assert json.loads(PACKAGE.read_text()) == {"version": steadyloop.__version__, "urls": urls}
 
 
 def test_mip_installs_working_firmware_from_a_local_path_and_flash_takes_it_over(blank, tmp_path):
     blank.mpremote("mip", "install", PACKAGE.as_posix(), cwd=tmp_path)
-    generated = {f"generated/{name}" for name in blank.names("/lib/steadyloop/generated")}
-    assert blank.names() - {"generated"} | generated == set(firmware_sources())
+    folders = {name for name in blank.names() if "." not in name}
+    inner = {f"{folder}/{name}" for folder in folders for name in blank.names(f"/lib/steadyloop/{folder}")}
+    assert blank.names() - folders | inner == set(firmware_sources())
     with blank.repl() as repl:
         assert len(check_laws(repl, native=False)) == len(steadyloop.LAWS)
     assert flash(blank.port, source=True).copied == []

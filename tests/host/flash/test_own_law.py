@@ -16,7 +16,7 @@ from support.micropython import new_pico, run_on_unix, unix_command
 
 LAWS = """\
 from steadyloop import IntegerLaw
-from steadyloop.fixed import build, units
+from steadyloop.laws.fixed_point import build, units
 from steadyloop.parts import Loop, Setting, clamp, inputs, runs
 
 

@@ -8,9 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from steadyloop import PID, ticks, wire
-from steadyloop import agent as agent_module
-from steadyloop.agent import Agent
+from steadyloop import PID
+from steadyloop.link import agent as agent_module
+from steadyloop.link import frames as wire
+from steadyloop.link.agent import Agent
+from steadyloop.loops import ticks
 from steadyloop_host.link.frames import Parser, encode
 from support.link import answers, replies
 

@@ -6,8 +6,9 @@ import types
 
 import pytest
 
-import steadyloop.agent
-from steadyloop import PID, wire
+import steadyloop.link.agent
+from steadyloop import PID
+from steadyloop.link import frames as wire
 from steadyloop_host.link.frames import encode
 
 BYTE = 10 / 115_200  # seconds
@@ -50,9 +51,9 @@ class Uart:
 @pytest.mark.parametrize(("platform", "hertz"), [("esp32", 1 / (24 * BYTE)), ("unaware", 1 / TICK)])
 def test_the_wire_sets_the_rate_and_not_the_tick(monkeypatch, platform, hertz):
     uart = Uart(200)
-    monkeypatch.setattr(steadyloop.agent, "sys", types.SimpleNamespace(platform=platform))
+    monkeypatch.setattr(steadyloop.link.agent, "sys", types.SimpleNamespace(platform=platform))
     monkeypatch.setitem(sys.modules, "select", types.SimpleNamespace(poll=lambda: uart, POLLIN=1))
-    agent = steadyloop.agent.Agent()
+    agent = steadyloop.link.agent.Agent()
     agent.law = PID(kp=1, dt=1, y_range=(0, 1), u_range=(0, 1))
     agent.serve(uart, uart)
     assert uart.answers / uart.now == pytest.approx(hertz, rel=0.01)

@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 
-from steadyloop import wire
+from steadyloop.link import frames as wire
 from steadyloop_host import BoardError, open_board
 from steadyloop_host.boards.ports import open_port
 from steadyloop_host.link.repl import Repl
@@ -146,10 +146,10 @@ def test_an_unplugged_board_ends_the_run_with_the_trace(served):
     ("spoil", "cause"),
     [
         ("os.rename('lib/steadyloop', 'lib/gone')", "no Steadyloop firmware"),
-        ("os.remove('/lib/steadyloop/wire.py')", "incomplete, or of an older release"),
+        ("os.remove('/lib/steadyloop/link/frames.py')", "incomplete, or of an older release"),
         (
-            "os.remove('/lib/steadyloop/wire.py')\n"
-            "with open('/lib/steadyloop/wire.mpy', 'wb') as f: f.write(b'M\\x05\\x02\\x1f')",
+            "os.remove('/lib/steadyloop/link/frames.py')\n"
+            "with open('/lib/steadyloop/link/frames.mpy', 'wb') as f: f.write(b'M\\x05\\x02\\x1f')",
             "built for another MicroPython",
         ),
     ],

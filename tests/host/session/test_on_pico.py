@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import steadyloop
-from steadyloop import wire
+from steadyloop.link import frames as wire
 from steadyloop_host import boards, open_board
 from steadyloop_host.link.frames import Parser, encode
 from steadyloop_host.link.repl import BoardTraceback
@@ -55,7 +55,7 @@ def test_the_whole_loop_allocates_nothing_across_the_tick_wrap_with_damage_and_r
     chip = new_pico()
     chip.repl.start(f"""
 import micropython, sys, time, steadyloop
-from steadyloop import agent
+from steadyloop.link import agent
 served = agent.Agent()
 served.law = served._loaded = steadyloop.load({steadyloop.dump(law)})
 

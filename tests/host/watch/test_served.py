@@ -6,7 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from steadyloop import PID, Tripped, serving
+from steadyloop import PID, Tripped
+from steadyloop.link import server as serving
 from steadyloop_host.errors import BoardError
 from steadyloop_host.link.frames import encode
 from steadyloop_host.watch.samples import TERMS, U_HIGH, U_LOW, Y_HIGH, Y_LOW, R, T, U, Y

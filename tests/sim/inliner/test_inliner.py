@@ -22,7 +22,7 @@ GAINS = {"kp": 2.0, "ki": 1.8, "tf": 0.1, "slew": 20.0, **UNITS}
 HEAD = """\
 from typing import Annotated
 from steadyloop import IntegerLaw
-from steadyloop.fixed import build, units
+from steadyloop.laws.fixed_point import build, units
 from steadyloop.parts import *
 class State(Loop):
     k: Setting

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from steadyloop.relay import Relay
+from steadyloop.loops.autotuner import Relay
 from steadyloop_host.pins.rehearsal import rehearse, ripple
 from steadyloop_sim.analysis.small_signal import NotLinear, small_signal
 from steadyloop_sim.inputs import checks

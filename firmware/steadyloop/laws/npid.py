@@ -1,7 +1,7 @@
 """Lee's nonlinear PID law. Its equations and its sample are in kernels/npid.py."""
 
 from steadyloop.generated.npid import LAYOUT, step
-from steadyloop.law import IntegerLaw
+from steadyloop.laws.base import IntegerLaw
 
 
 class NPID(IntegerLaw):
@@ -28,8 +28,8 @@ class NPID(IntegerLaw):
         y_range: "tuple[float, float]",
         u_range: "tuple[float, float]",
     ) -> None:
-        from steadyloop.curves import lee
-        from steadyloop.fixed import build, units
+        from steadyloop.laws.fixed_point import build, units
+        from steadyloop.laws.nonlinear_coefficients import lee
 
         ratio = units(self, dt, y_range, u_range)
         build(self, lee([a1, a2, c1, c2], b, n, anti_windup, dt, y_range, ratio, scale), slew, deadband, wrap)

@@ -10,8 +10,8 @@ samples, and none is ever negative.
 
 from array import array
 
-from steadyloop.fixed import number, numbers
-from steadyloop.law import to_counts
+from steadyloop.laws.base import to_counts
+from steadyloop.laws.checks import number, numbers
 from steadyloop.viper import const, micropython, ptr32
 
 TYPE_CHECKING = const(False)

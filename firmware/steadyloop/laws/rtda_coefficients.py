@@ -8,8 +8,8 @@ With p_i = 1 - a^i, the model's step response, and sums over i = 1 to N:
 
 from math import frexp, ldexp, log
 
-from steadyloop.fixed import at_most, big_gain, lag, number, rate, samples
-from steadyloop.fixed import gain as fixed_gain
+from steadyloop.laws.fixed_point import at_most, big_gain, lag, number, rate, samples
+from steadyloop.laws.fixed_point import gain as fixed_gain
 
 
 def settings(

@@ -11,10 +11,10 @@ import sys
 from array import array
 
 import steadyloop
-from steadyloop import wire
-from steadyloop.ticks import ticks_diff, ticks_us
+from steadyloop.link import frames as wire
+from steadyloop.link.frames import pack, realign, unpack
+from steadyloop.loops.ticks import ticks_diff, ticks_us
 from steadyloop.viper import const, micropython, ptr32
-from steadyloop.wire import pack, realign, unpack
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

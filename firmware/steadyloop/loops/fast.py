@@ -7,11 +7,11 @@ with FastLoop(law, adc=26, pwm=16, setpoint=1.5, guard=guard) as loop:
 import sys
 from array import array
 
-from steadyloop.controls import Loop
-from steadyloop.fast_sampler import Sampler, in_use
-from steadyloop.guard import Guard
-from steadyloop.law import to_counts
-from steadyloop.loop import _started
+from steadyloop.laws.base import to_counts
+from steadyloop.loops.base import Loop
+from steadyloop.loops.fast_sampler import Sampler, in_use
+from steadyloop.loops.guard import Guard
+from steadyloop.loops.timer import _started
 from steadyloop.viper import const, micropython
 
 TYPE_CHECKING = const(False)

@@ -11,10 +11,10 @@ import time
 from array import array
 
 import steadyloop
-from steadyloop.serving_tap import LIMITS, STATE, TAIL, TERM, Tap
-from steadyloop.ticks import ticks_diff, ticks_us
+from steadyloop.link.frames import SIZE, pack, unpack
+from steadyloop.link.telemetry import LIMITS, STATE, TAIL, TERM, Tap
+from steadyloop.loops.ticks import ticks_diff, ticks_us
 from steadyloop.viper import const
-from steadyloop.wire import SIZE, pack, unpack
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """The adaptive law of Chen and Peng. Its equations and its sample are in kernels/chen.py."""
 
 from steadyloop.generated.chen import LAYOUT, step
-from steadyloop.law import IntegerLaw
+from steadyloop.laws.base import IntegerLaw
 
 
 class ChenAdaptive(IntegerLaw):
@@ -22,8 +22,8 @@ class ChenAdaptive(IntegerLaw):
         y_range: "tuple[float, float]",
         u_range: "tuple[float, float]",
     ) -> None:
-        from steadyloop.curves import chen
-        from steadyloop.fixed import build, units
+        from steadyloop.laws.fixed_point import build, units
+        from steadyloop.laws.nonlinear_coefficients import chen
 
         units(self, dt, y_range, u_range)
         build(self, chen(eta, m, dt, y_range), slew, deadband, wrap)

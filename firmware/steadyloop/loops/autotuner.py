@@ -12,8 +12,8 @@ and records three cycles. `step` only records, in integers below 2^30; `result` 
 from array import array
 from math import atan2, cos, degrees, pi, sin, sqrt
 
-from steadyloop.fixed import flag, number, numbers, units
-from steadyloop.law import Law, from_counts, to_counts
+from steadyloop.laws.base import Law, from_counts, to_counts
+from steadyloop.laws.fixed_point import flag, number, numbers, units
 from steadyloop.viper import const, micropython
 
 _CYCLES = const(3)

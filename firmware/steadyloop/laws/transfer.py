@@ -6,7 +6,7 @@ A delay line is left out. A schedule's dump is followed by that of the law it dr
 
 from array import array
 
-from steadyloop.law import Law
+from steadyloop.laws.base import Law
 from steadyloop.names import law_class, rows
 from steadyloop.viper import const
 

@@ -7,8 +7,8 @@ negative, so the right blends give its exact transfer function.
 
 from math import ldexp
 
-from steadyloop.fixed import at_most, big_gain, lag, number, numbers, rate, samples
-from steadyloop.terms import pid, windup
+from steadyloop.laws.fixed_point import at_most, big_gain, lag, number, numbers, rate, samples
+from steadyloop.laws.pid_coefficients import pid, windup
 
 
 def pid_pair(

@@ -221,6 +221,6 @@ class IntegerLaw(Law):
 
 
 def _seldom() -> "Any":
-    import steadyloop.retune as retune
+    import steadyloop.laws.retune as retune
 
     return retune

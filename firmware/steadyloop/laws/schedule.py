@@ -1,7 +1,7 @@
 """Gain scheduling: its keywords. Its sample is in kernels/schedule.py."""
 
 from steadyloop.generated.schedule import step
-from steadyloop.law import IntegerLaw
+from steadyloop.laws.base import IntegerLaw
 from steadyloop.viper import const
 
 TYPE_CHECKING = const(False)
@@ -37,7 +37,7 @@ class GainSchedule(IntegerLaw):
         u_range: "tuple[float, float]",
         **common: "Any",
     ) -> None:
-        from steadyloop.points import arrange
+        from steadyloop.laws.schedule_coefficients import arrange
 
         common.update(dt=dt, y_range=y_range, u_range=u_range)
         arrange(self, law, points, by, hysteresis, common)

@@ -1,7 +1,7 @@
 """The parallel PID law. Its equations and its sample are in kernels/pid.py."""
 
 from steadyloop.generated.pid import LAYOUT, step
-from steadyloop.law import IntegerLaw
+from steadyloop.laws.base import IntegerLaw
 
 
 class PID(IntegerLaw):
@@ -27,8 +27,8 @@ class PID(IntegerLaw):
         y_range: "tuple[float, float]",
         u_range: "tuple[float, float]",
     ) -> None:
-        from steadyloop.fixed import build, units
-        from steadyloop.terms import plain_pid
+        from steadyloop.laws.fixed_point import build, units
+        from steadyloop.laws.pid_coefficients import plain_pid
 
         scale = units(self, dt, y_range, u_range)
         build(

@@ -1,7 +1,7 @@
 """The RTD-A predictive law. Its equations and its sample are in kernels/rtda.py."""
 
 from steadyloop.generated.rtda import LAYOUT, step
-from steadyloop.law import IntegerLaw
+from steadyloop.laws.base import IntegerLaw
 
 
 class RTDA(IntegerLaw):
@@ -26,8 +26,8 @@ class RTDA(IntegerLaw):
         y_range: "tuple[float, float]",
         u_range: "tuple[float, float]",
     ) -> None:
-        from steadyloop.fixed import build, units
-        from steadyloop.horizon import settings
+        from steadyloop.laws.fixed_point import build, units
+        from steadyloop.laws.rtda_coefficients import settings
 
         scale = units(self, dt, y_range, u_range)
         build(self, settings(gain, tau, delay, theta_r, theta_t, theta_d, theta_a, dt, scale), slew, deadband)

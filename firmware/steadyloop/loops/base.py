@@ -8,15 +8,15 @@ import time
 from array import array
 
 import steadyloop
-from steadyloop.fixed import number
-from steadyloop.law import IntegerLaw, from_counts, to_counts
+from steadyloop.laws.base import IntegerLaw, from_counts, to_counts
+from steadyloop.laws.checks import number
 from steadyloop.viper import const, micropython, ptr32
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any, Callable, Self  # noqa: UP035
 
-    from steadyloop.guard import Guard
+    from steadyloop.loops.guard import Guard
 
 # The main program writes these.
 _RUNNING = const(0)
@@ -180,7 +180,7 @@ class Loop:
         fresh, held = self.running and not self.periods, self._held()
         if fresh:
             self.stop()
-        self._server = steadyloop.serving.Server(self)
+        self._server = __import__("steadyloop.link.server", None, None, ("Server",)).Server(self)
         if fresh:
             self.start()
             if held >= 0:

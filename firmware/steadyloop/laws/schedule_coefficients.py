@@ -2,8 +2,8 @@
 
 from array import array
 
-from steadyloop.fixed import number, settle, units
-from steadyloop.law import Law, to_counts
+from steadyloop.laws.base import Law, to_counts
+from steadyloop.laws.fixed_point import number, settle, units
 from steadyloop.names import law_class
 from steadyloop.viper import TYPE_CHECKING, const
 

@@ -7,8 +7,8 @@ Nothing here allocates after construction. docs/watch.md describes the frames.
 
 from array import array
 
+from steadyloop.link.frames import SIZE, pack
 from steadyloop.viper import const, micropython, ptr16, ptr32
-from steadyloop.wire import SIZE, pack
 
 # A report's frames. The number of a MEAN is how many periods its bucket spans.
 HEAD = const(0)

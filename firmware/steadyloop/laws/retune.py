@@ -1,4 +1,4 @@
-"""Changes to a law that is running, and its terms. The layout and the modes are in law.py."""
+"""Changes to a law that is running, and its terms. The layout and the modes are in base.py."""
 
 from array import array
 

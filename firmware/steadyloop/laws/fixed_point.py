@@ -1,17 +1,19 @@
 """From a constructor's floats to a kernel's words. See docs/numbers.md.
 
 No word is ever negative, because viper on a 64-bit host reads a word without its sign. A signed value
-is stored plus `_BIAS`. Every error's message starts with the name of the parameter at fault.
+is stored plus `_BIAS`.
 """
 
 import sys
 from array import array
-from math import expm1, frexp, isfinite, ldexp
+from math import expm1, frexp, ldexp
 
-from steadyloop.law import IntegerLaw, Law
+from steadyloop.laws.base import IntegerLaw, Law
+from steadyloop.laws.checks import flag, number, numbers
 from steadyloop.viper import const
 
 _BIAS = const(0x3F000000)
+_PASSING = ("point", "coefficients", "checks", "names", "viper")  # the last word of a module's name
 
 
 def units(law: Law, dt: float, y_range: "tuple[float, float]", u_range: "tuple[float, float]") -> float:
@@ -54,45 +56,14 @@ def build(
 def settle() -> None:
     """On a board, free the code that only constructors and imports need."""
     if sys.implementation.name == "micropython":
-        for name in ("fixed", "terms", "curves", "horizon", "hold", "points", "names", "viper", "generated"):
-            if sys.modules.pop("steadyloop." + name, None):
-                delattr(sys.modules["steadyloop"], name)
-        for name in list(sys.modules):
-            if name.startswith("steadyloop.generated."):  # A law's class holds all that it needs of these.
-                del sys.modules[name]
-
-
-def number(name: str, value: float, low: float = -3e38, high: float = 3e38) -> float:
-    """`value` as a float, if it is a finite number from `low` to `high`."""
-    try:
-        finite = isfinite(value) and not isinstance(value, bool)
-    except (TypeError, OverflowError):
-        finite = False
-    if not finite:
-        raise ValueError(f"{name} must be a finite number, not {value!r}")
-    if value < low:
-        raise ValueError(f"{name} must be at least {low:g}, not {value:g}")
-    if value > high:
-        raise ValueError(f"{name} must be at most {high:g}, not {value:g}")
-    return float(value)
-
-
-def numbers(name: str, values: "tuple[float, ...]", least: int, most: int) -> "list[float]":
-    """`values` as floats, if there are from `least` to `most` of them."""
-    try:
-        fits = least <= len(values) <= most
-    except TypeError:
-        fits = False
-    if not fits:
-        count = str(least) if least == most else f"{least} to {most}"
-        raise ValueError(f"{name} must be a list of {count} numbers, not {values!r}")
-    return [number(name, value) for value in values]
-
-
-def flag(name: str, value: bool) -> int:
-    if value not in (False, True):
-        raise ValueError(f"{name} must be true or false, not {value!r}")
-    return int(value)
+        for path in list(sys.modules):
+            parts = path.split(".")
+            # A law's class holds all that it needs of generated/.
+            if parts[0] == "steadyloop" and ("generated" in parts or parts[-1].split("_")[-1] in _PASSING):
+                del sys.modules[path]
+                package = sys.modules.get(path[: path.rfind(".")])
+                if package and parts[-1] in package.__dict__:
+                    delattr(package, parts[-1])
 
 
 def samples(name: str, time: float, dt: float) -> int:

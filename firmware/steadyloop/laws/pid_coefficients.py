@@ -2,7 +2,7 @@
 
 from math import sqrt
 
-from steadyloop.fixed import at_most, big_gain, flag, gain, lag, number, rate
+from steadyloop.laws.fixed_point import at_most, big_gain, flag, gain, lag, number, rate
 
 
 def integral(name: str, per_sample: float, bits: int = 14) -> "list[int]":

@@ -1,7 +1,7 @@
 """Korkmaz's nonlinear PID law. Its equations and its sample are in kernels/korkmaz.py."""
 
 from steadyloop.generated.korkmaz import LAYOUT, step
-from steadyloop.law import IntegerLaw
+from steadyloop.laws.base import IntegerLaw
 
 
 class KorkmazNPID(IntegerLaw):
@@ -27,8 +27,8 @@ class KorkmazNPID(IntegerLaw):
         y_range: "tuple[float, float]",
         u_range: "tuple[float, float]",
     ) -> None:
-        from steadyloop.curves import korkmaz
-        from steadyloop.fixed import build, units
+        from steadyloop.laws.fixed_point import build, units
+        from steadyloop.laws.nonlinear_coefficients import korkmaz
 
         ratio = units(self, dt, y_range, u_range)
         build(

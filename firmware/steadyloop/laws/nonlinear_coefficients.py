@@ -2,8 +2,8 @@
 
 from math import ceil, erf, exp, expm1, frexp, ldexp
 
-from steadyloop.fixed import at_most, gain, number, signed, whole
-from steadyloop.terms import integral, windup
+from steadyloop.laws.fixed_point import at_most, gain, number, signed, whole
+from steadyloop.laws.pid_coefficients import integral, windup
 
 
 def lee(

@@ -6,9 +6,9 @@ with PinLoop(law, adc.read_u16, pwm.duty_u16, setpoint=40.0) as loop:
 
 import sys
 
-from steadyloop.controls import Loop
-from steadyloop.law import Law
-from steadyloop.ticks import ticks_diff, ticks_us
+from steadyloop.laws.base import Law
+from steadyloop.loops.base import Loop
+from steadyloop.loops.ticks import ticks_diff, ticks_us
 from steadyloop.viper import const, micropython, ptr16, ptr32
 
 TYPE_CHECKING = const(False)
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from array import array
     from typing import Any, Callable  # noqa: UP035
 
-    from steadyloop.guard import Guard
+    from steadyloop.loops.guard import Guard
 
 # Viper folds in only the constants of its own module, so these repeat those of controls.py.
 _RUNNING = const(0)
@@ -41,8 +41,9 @@ _HALF = const(0x20000000)
 _REACH = const(0xFFF)  # counts by which a reading beyond its range may pull the setpoint in from that end
 
 # A running loop that nothing referred to would be collected, timer and all, with its output left on.
-# The host's tools call `stop` on each of these before they take a board over, so the name must stay.
+# The host's tools call `stop` on each of these before they take a board over, so both names must stay.
 _started: "list[Any]" = []
+sys.modules["steadyloop.loop"] = sys.modules[__name__]
 
 
 class PinLoop(Loop):

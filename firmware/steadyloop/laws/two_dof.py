@@ -1,7 +1,7 @@
 """So's modified two-degrees-of-freedom law. Its equations and its sample are in kernels/two_dof.py."""
 
 from steadyloop.generated.two_dof import LAYOUT, step
-from steadyloop.law import IntegerLaw
+from steadyloop.laws.base import IntegerLaw
 
 
 class TwoDOF(IntegerLaw):
@@ -27,8 +27,8 @@ class TwoDOF(IntegerLaw):
         y_range: "tuple[float, float]",
         u_range: "tuple[float, float]",
     ) -> None:
-        from steadyloop.fixed import build, units
-        from steadyloop.hold import model, pid_pair
+        from steadyloop.laws.fixed_point import build, units
+        from steadyloop.laws.two_dof_coefficients import model, pid_pair
 
         scale = units(self, dt, y_range, u_range)
         pair = pid_pair(tracking, rejection, weight, tf, anti_windup, dt, scale)

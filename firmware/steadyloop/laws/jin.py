@@ -1,7 +1,7 @@
 """The nonlinear PID law of Jin and Son. Its equations and its sample are in kernels/jin.py."""
 
 from steadyloop.generated.jin import LAYOUT, step
-from steadyloop.law import IntegerLaw
+from steadyloop.laws.base import IntegerLaw
 
 
 class JinNPID(IntegerLaw):
@@ -31,9 +31,9 @@ class JinNPID(IntegerLaw):
         y_range: "tuple[float, float]",
         u_range: "tuple[float, float]",
     ) -> None:
-        from steadyloop.curves import bell
-        from steadyloop.fixed import build, units
-        from steadyloop.terms import plain_pid
+        from steadyloop.laws.fixed_point import build, units
+        from steadyloop.laws.nonlinear_coefficients import bell
+        from steadyloop.laws.pid_coefficients import plain_pid
 
         scale = units(self, dt, y_range, u_range)
         settings = plain_pid(kp, ki, kd, tf, weight, kick, anti_windup, wrap, dt, scale)

@@ -1,0 +1,1 @@
+"""Each law's class, beside the code that works out its coefficients."""

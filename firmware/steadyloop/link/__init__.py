@@ -1,0 +1,1 @@
+"""The serial link to a host: its frames, the server that answers them, and telemetry."""

@@ -1,0 +1,1 @@
+"""Loops: each takes samples on its own clock, and offers the same controls."""
