@@ -12,6 +12,7 @@ import steadyloop
 from steadyloop_host.compiler import interrupt, machine, splice
 from steadyloop_host.compiler.lean import compile_lean
 from steadyloop_host.errors import BoardError
+from steadyloop_sim.inliner.generate import board_modules
 
 __all__ = ["Format", "compile_module", "firmware_files", "firmware_sources"]
 
@@ -82,8 +83,7 @@ def compiler_fault() -> str | None:
 def firmware_sources() -> dict[str, bytes]:
     """Each module that a board gets, by its path in the package."""
     folder = Path(steadyloop.__file__).parent
-    paths = [*sorted(folder.glob("*.py")), *sorted(folder.glob("generated/*.py"))]
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
+    return {name: (folder / name).read_bytes() for name in board_modules()}
 
 
 def firmware_files(arch: str | None, *, strict: bool = True, machine_code: bool = False) -> dict[str, bytes]:

@@ -1,9 +1,9 @@
-"""Write firmware/steadyloop/generated again; or print a file with a law of your own, for a board."""
+"""Write firmware/steadyloop/generated and package.json again; or print a law of your own, for a board."""
 
 import argparse
 import sys
 
-from steadyloop_sim.inliner.generate import GENERATED, board_source, generated_modules
+from steadyloop_sim.inliner.generate import board_source, write_generated
 from steadyloop_sim.inputs.errors import InputError
 
 
@@ -15,8 +15,7 @@ def main() -> str | None:
         if file:
             sys.stdout.buffer.write(board_source(file).encode())
         else:
-            for name, text in generated_modules().items():
-                (GENERATED / name).write_bytes(text.encode())
+            write_generated()
     except InputError as error:
         return str(error)
     return None

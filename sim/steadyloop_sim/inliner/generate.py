@@ -1,6 +1,7 @@
 """Whole modules for a board: those of firmware/steadyloop/generated, and a user's own."""
 
 import ast
+import json
 import symtable
 import textwrap
 from collections.abc import Iterable
@@ -17,6 +18,7 @@ from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import StrPath, read_text
 
 GENERATED = Path(steadyloop.__file__).with_name("generated")
+PACKAGE_JSON = GENERATED.parents[2] / "package.json"
 
 _IMPORT = "from steadyloop.viper import micropython, ptr32\n"
 _BANNER = """\
@@ -40,6 +42,26 @@ def generated_modules() -> dict[str, str]:
             f"{_BANNER.format(name=name)}{key}\n{_IMPORT}\nLAYOUT = {flat.layout}\n\n\n{flat.source}"
         )
     return modules
+
+
+def board_modules() -> list[str]:
+    """Each module that a board gets, by its path in the package: all but the kernels and their parts."""
+    paths = (path.relative_to(GENERATED.parent) for path in GENERATED.parent.rglob("*.py"))
+    return sorted(path.as_posix() for path in paths if path.parts[0] not in ("kernels", "parts"))
+
+
+def package_json() -> str:
+    """What `PACKAGE_JSON` should hold, for `mpremote mip install`."""
+    urls = [[f"steadyloop/{name}", f"firmware/steadyloop/{name}"] for name in board_modules()]
+    rows = ",\n    ".join(map(json.dumps, urls))
+    return f'{{\n  "version": "{steadyloop.__version__}",\n  "urls": [\n    {rows}\n  ]\n}}\n'
+
+
+def write_generated() -> None:
+    for name, text in generated_modules().items():
+        (GENERATED / name).write_bytes(text.encode())
+    if PACKAGE_JSON.exists():  # An installed wheel has none.
+        PACKAGE_JSON.write_bytes(package_json().encode())
 
 
 def board_source(path: StrPath) -> str:

@@ -7,8 +7,13 @@ import steadyloop
 from steadyloop_host.compiler.mpy import firmware_sources
 from steadyloop_host.flash import flash
 from steadyloop_host.flash.check import check_laws
+from steadyloop_sim.inliner.generate import package_json
 
 PACKAGE = Path(__file__).resolve().parents[3] / "package.json"
+
+
+def test_it_is_up_to_date():
+    assert PACKAGE.read_text() == package_json(), "run `python -m steadyloop_sim.inliner`"
 
 
 def test_it_lists_every_firmware_module_and_the_version():
