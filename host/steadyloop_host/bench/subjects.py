@@ -15,7 +15,7 @@ import simple_pid.pid
 
 import steadyloop
 from steadyloop_host.bench import floats
-from steadyloop_host.bench.script import DESIGNS, DT, LAW_SAMPLES, SAMPLES, TENFOLD, U_RANGE, Y_RANGE, Sample
+from steadyloop_host.bench.script import DESIGNS, LAW_SAMPLES, SAMPLES, TENFOLD, Sample
 from steadyloop_host.compiler.embed import with_machine_code
 from steadyloop_host.compiler.forms import MACHINE_CODE, VIPER
 from steadyloop_host.compiler.mpy import compile_module, compiler_fault, firmware_sources
@@ -24,6 +24,7 @@ from steadyloop_sim.inliner import board_source, from_parts
 from steadyloop_sim.inputs import checks, user_code
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import StrPath
+from steadyloop_sim.laws.record import DT, U_RANGE, Y_RANGE
 from steadyloop_sim.scenario import controllers
 from steadyloop_sim.scenario.file import built_in_scenarios, load_scenario
 
@@ -71,6 +72,7 @@ def choose(names: Sequence[StrPath]) -> list[Subject]:
         for k, one in enumerate(own, 1)
     ]
     laws = [law for law in DESIGNS if law in wanted or (law == "pid" and "schedule" in wanted)]
+    in_floats = {law: getattr(floats, steadyloop.law_class(law).__name__, None) for law in laws}
     return [
         *(_law(law, law, {**DESIGNS[law], **_UNITS}) for law in laws),
         *(
@@ -80,7 +82,7 @@ def choose(names: Sequence[StrPath]) -> list[Subject]:
         ),
         *own,
         _simple_pid(),
-        *(_float(law, getattr(floats, steadyloop.law_class(law).__name__)) for law in laws),
+        *(_float(law, kind) for law, kind in in_floats.items() if kind),
         _floor(),
     ]
 

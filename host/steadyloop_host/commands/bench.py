@@ -4,6 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
+import steadyloop
 from steadyloop_host.commands import PAGES, is_folder, print_json
 
 
@@ -12,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "names",
         nargs="*",
         metavar="WHAT",
-        help="a law (pid, npid, npid-jin, rtda, two-dof, npid-korkmaz, chen, schedule), FILE.py, "
+        help=f"a law ({', '.join(row[0] for row in steadyloop.LAWS)}), FILE.py, "
         "FILE.py:Class or a scenario (default: every law)",
     )
     parser.add_argument(

@@ -16,39 +16,9 @@ import steadyloop
 from steadyloop_host.errors import BoardError
 from steadyloop_host.flash.survey import ask
 from steadyloop_host.link.repl import BoardTraceback, Repl
+from steadyloop_sim.laws import RECORDS
 
 _COMMON = {"dt": 0.1, "y_range": (-1.0, 3.0), "u_range": (-4.0, 6.0)}
-_GAINS = {"kp": 2.3, "ki": 0.7, "kd": 0.11}
-_SHAPES = {"a1": 3.0, "a2": 1.1, "b": 0.9, "c1": 0.05, "c2": 0.3}
-_DIALS = {"theta_r": 0.4, "theta_t": 0.7, "theta_d": 0.3, "theta_a": 0.5}
-
-# A law and its keywords. Between them they take each mode that a kernel branches on.
-CASES: tuple[tuple[str, dict[str, Any]], ...] = (
-    ("pid", _GAINS),
-    (
-        "pid",
-        {"kp": -2.3, "ki": -0.7, "kd": -0.11, "weight": 0.6, "kick": True, "anti_windup": "back-calculation"},
-    ),
-    ("npid", _SHAPES),
-    ("npid-jin", _GAINS),
-    ("rtda", {"gain": 0.8, "tau": 2.0, "delay": 0.5, **_DIALS}),
-    (
-        "two-dof",
-        {"tracking": (1.9, 0.6, 0.1), "rejection": (2.4, 0.9, 0.2), "weight": 0.7}
-        | {"gain": 0.8, "taus": (2.0, 0.7), "delay": 0.5},
-    ),
-    ("npid-korkmaz", _SHAPES),
-    ("chen", {"eta": 0.5, "m": 1.0}),
-    (
-        "schedule",
-        {
-            "law": "pid",
-            "hysteresis": 0.05,
-            "points": [{"at": 0.5, **_GAINS}, {"at": 1.5, **_GAINS, "kp": 1.2}],
-        },
-    ),
-)
-
 _OPTIONS = {"slew": 11.3, "deadband": 0.0001}  # Each case runs again with these, and if it can with `wrap`.
 _LAST = 16  # So many samples at the end run on new words, as after `adopt`, with limits and a feed.
 
@@ -99,7 +69,7 @@ def check_laws(repl: Repl, *, native: bool, on_law: Callable[[str], None] = lamb
     name = "the firmware"
     try:
         repl.exec(_ON_THE_BOARD % _encode([count for pair in pairs for count in pair]))
-        for name, _, _ in steadyloop.LAWS:
+        for name in RECORDS:
             on_law(name)
             for law in build_cases(name):
                 found = ask(repl, f"answer = check({_encode(steadyloop.dump(law))!r}, {_LAST})")
@@ -110,13 +80,13 @@ def check_laws(repl: Repl, *, native: bool, on_law: Callable[[str], None] = lamb
         _compare(name, found, [guard.check(r, y, r) for r, y in pairs], guard.w, other_way)
     except BoardTraceback as error:
         raise WrongAnswer(name, str(error), f"Try {other_way}.") from None
-    return [name for name, _, _ in steadyloop.LAWS]
+    return list(RECORDS)
 
 
 def build_cases(name: str) -> list[Any]:
     kind = steadyloop.law_class(name)
     options = _OPTIONS | ({"wrap": True} if "wrap" in inspect.signature(kind.__init__).parameters else {})
-    cases = [keywords for law, keywords in CASES if law == name]
+    cases = [RECORDS[name].gains | changes for changes in RECORDS[name].checks]
     return [kind(**_COMMON, **keywords) for keywords in (*cases, cases[0] | options)]
 
 

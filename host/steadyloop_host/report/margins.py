@@ -11,8 +11,8 @@ from steadyloop_host.report import terminal
 from steadyloop_host.report.html import Page
 from steadyloop_host.report.labels import MARGIN_LABELS
 from steadyloop_host.report.table import Cell, Table, number
-from steadyloop_sim.analysis.frequency import Figures, OpenLoop
 from steadyloop_sim.analysis.margins import FRAGILE_MS, NOISY, Margins, PointMargins
+from steadyloop_sim.linear.frequency import Figures, OpenLoop
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

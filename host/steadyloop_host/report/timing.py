@@ -4,11 +4,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from steadyloop_host.bench.results import METHOD, PUBLISHED, Timing, Timings
-from steadyloop_host.bench.script import DEAD_SAMPLES, HORIZON
 from steadyloop_host.report.html import Page
 from steadyloop_host.report.table import Cell, Table, Tone, escape_markdown, number, verdict
 from steadyloop_host.report.terminal import print_facts, print_table, say
 from steadyloop_sim.inputs.files import StrPath
+from steadyloop_sim.laws.record import DEAD_SAMPLES
+from steadyloop_sim.laws.rtda import HORIZON
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,6 +16,7 @@ from steadyloop_host.watch.simulated import SimulatedLoop
 from steadyloop_host.watch.station import Station
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
+from steadyloop_sim.laws import RECORDS
 
 _COLUMNS = ("t", "r", "y", "y_low", "y_high", "u", "u_low", "u_high")
 _MARKS_SHOWN = 12
@@ -60,6 +61,7 @@ class Panel:
             "state": dataclasses.asdict(state)
             | {"t": now, "r": tidy(state.r, facts.y_range), "u": tidy(state.u, facts.u_range)},
             "laws": LAWS,
+            "labels": {name: law.label for name, law in RECORDS.items()},
             "trouble": station.trouble,
             "news": station.news,
             "returns": station.returns,

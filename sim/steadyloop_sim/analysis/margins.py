@@ -6,11 +6,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from steadyloop_sim.analysis.feedback import Keywords
-from steadyloop_sim.analysis.frequency import Figures, OpenLoop
 from steadyloop_sim.analysis.operating import OperatingPoint, noise_scale, operating_points
-from steadyloop_sim.analysis.small_signal import NotLinear
 from steadyloop_sim.inputs.files import StrPath, strict_json
+from steadyloop_sim.laws import RECORDS
+from steadyloop_sim.laws.record import Keywords
+from steadyloop_sim.linear.frequency import Figures, OpenLoop
+from steadyloop_sim.linear.small_signal import NotLinear
 from steadyloop_sim.scenario import Scenario
 from steadyloop_sim.scenario.file import load_scenario
 from steadyloop_sim.scenario.timeline import limits_by_step
@@ -115,16 +116,14 @@ def margins(scenario: Scenario | StrPath) -> Margins:
             )
 
     shaped = scenario.wiring.window or any(scenario.controller.get(key) for key in ("deadband", "slew"))
-    linear = scenario.law in ("pid", "rtda", "two-dof") and all(
-        place.spectrum.model.exact for place in places
-    )
+    linear = scenario.law in RECORDS and RECORDS[scenario.law].linear
     far = [point.large_error for point in found if point.large_error]
     return Margins(
         **_worst(found),
         scenario=scenario,
         points=found,
         large_error=Figures(**_worst(far)) if far else None,
-        small_signal=bool(shaped) or not linear,
+        small_signal=bool(shaped) or not (linear and all(place.spectrum.model.exact for place in places)),
         warnings=list(dict.fromkeys(warnings)),
     )
 

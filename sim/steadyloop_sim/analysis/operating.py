@@ -6,10 +6,12 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from steadyloop_sim.analysis.feedback import Feedback, Keywords, feedback, in_force
-from steadyloop_sim.analysis.frequency import Spectrum
 from steadyloop_sim.analysis.probe import probed
-from steadyloop_sim.analysis.small_signal import NotLinear, small_signal
+from steadyloop_sim.laws import RECORDS
+from steadyloop_sim.laws.record import Feedback, Keywords
+from steadyloop_sim.laws.schedule import in_force
+from steadyloop_sim.linear.frequency import Spectrum
+from steadyloop_sim.linear.small_signal import NotLinear, small_signal
 from steadyloop_sim.plants import Plant
 from steadyloop_sim.scenario import Scenario, controllers
 from steadyloop_sim.scenario.timeline import Conditions, events_by_step
@@ -30,7 +32,7 @@ class OperatingPoint:
 
     def loop(self, scenario: Scenario) -> Hashable:
         """The same for points that make the same loop, whatever the gains."""
-        varies = scenario.law in ("chen", "schedule", "python")
+        varies = scenario.law == "python" or RECORDS[scenario.law].varies
         return self.spectrum, repr(self.changes), varies and (self.setpoint, self.u)
 
     def feedback(self, scenario: Scenario, keywords: Keywords) -> Feedback:
@@ -39,7 +41,7 @@ class OperatingPoint:
             if "levels" in scenario.controller and self.changes:
                 keywords = scenario.with_controller(**self.changes).controller_keywords()
             law, keys = in_force(scenario.law, {**keywords, **self.changes}, self.setpoint)
-            return feedback(law, keys, self.spectrum, self.u)
+            return RECORDS[law].feedback(keys, self.spectrum, self.u)
 
         def build() -> Any:
             if scenario.instance is not None:

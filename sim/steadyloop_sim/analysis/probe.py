@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from steadyloop import to_counts
-from steadyloop_sim.analysis.frequency import Ratio, Spectrum
-from steadyloop_sim.analysis.small_signal import NotLinear
 from steadyloop_sim.inliner import flatten, from_parts
+from steadyloop_sim.linear.frequency import Ratio, Spectrum
+from steadyloop_sim.linear.small_signal import NotLinear
 from steadyloop_sim.plants.base import Floats
 
 _SAMPLES = 1000

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from steadyloop_sim.analysis.small_signal import small_signal
 from steadyloop_sim.identify.fitting import fit
 from steadyloop_sim.identify.model import Model
 from steadyloop_sim.inputs.errors import InputError
+from steadyloop_sim.linear.small_signal import small_signal
 from steadyloop_sim.logs.log import Log
 from steadyloop_sim.plants import ConicalTank, DCMotor, Lags, Plant, TransferFunction, as_plant
 from steadyloop_sim.plants.base import Floats

@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from steadyloop_sim.analysis.frequency import OpenLoop
 from steadyloop_sim.analysis.operating import operating_points
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
+from steadyloop_sim.linear.frequency import OpenLoop
 from steadyloop_sim.rules.formulas import Coefficients, equation_13, simc
 from steadyloop_sim.rules.gains import Gains
 from steadyloop_sim.runs.metrics import error_integrals

@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from steadyloop_sim.analysis.feedback import Keywords
-from steadyloop_sim.analysis.frequency import OpenLoop
 from steadyloop_sim.analysis.margins import NOISY, Margins
 from steadyloop_sim.analysis.operating import OperatingPoint, noise_scale
-from steadyloop_sim.analysis.small_signal import NotLinear
+from steadyloop_sim.laws.record import Keywords
+from steadyloop_sim.linear.frequency import OpenLoop
+from steadyloop_sim.linear.small_signal import NotLinear
 from steadyloop_sim.runs.result import OF_THE_DESIGN, Expectation, Run
 from steadyloop_sim.scenario import Scenario
 from steadyloop_sim.tuning.loop import Refused

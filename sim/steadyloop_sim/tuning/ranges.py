@@ -9,17 +9,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from steadyloop_sim.laws import RECORDS
 from steadyloop_sim.scenario import Scenario
 from steadyloop_sim.tuning.loop import resting_input
 from steadyloop_sim.tuning.starts import largest_error
 
 Bounds = tuple[float, float, float | None]  # low, high and `Knob.least`
 Values = Mapping[str, float | None]
-
-# Which term each law's parameters belong to.
-_TERMS = {"kp": "P", "a1": "P", "a2": "P", "m": "m", "ki": "I", "b": "I", "eta": "eta"}
-_TERMS |= {"kd": "D", "c1": "D", "c2": "D"}
-_SHARES = {"theta_r": 0.9999, "theta_t": 0.9999, "theta_d": 1.0, "theta_a": 0.9999}
 
 _STRONGEST = 200  # An error of half a per cent of y_range drives u across its range.
 _UNSTABLE = 5  # as the loop gain one dead time into a step. An integrator's loop rings for ever at pi / 2.
@@ -33,21 +29,22 @@ def default_bounds(scenario: Scenario, starts: Values, guesses: Values) -> dict[
 
     They reach past the start, and past `guesses`, which are trusted for the sign.
     """
-    bounds: dict[str, Bounds] = {name: (0.0, top, None) for name, top in _SHARES.items() if name in starts}
+    # A user's gains are known only by the names that these two laws have.
+    laws = ["pid", "rtda"] if scenario.law == "python" else [scenario.controller.get("base", scenario.law)]
+    ranges = {name: each for law in laws for name, each in RECORDS[law].ranges.items()}
+    kinds = {name: ranges.get(name.rpartition(".")[2]) for name in starts}
+    bounds: dict[str, Bounds] = {name: (*at, None) for name, at in kinds.items() if isinstance(at, tuple)}
     if "tracking.kp" in starts:
         bounds["weight"] = (0.0, max(1.0, starts["weight"] or 0), None)
-    terms = {name: _TERMS[last] for name in starts if (last := name.rpartition(".")[2]) in _TERMS}
-    if scenario.law == "python":
-        terms = {name: term for name, term in terms.items() if name in ("kp", "ki", "kd")}
+    terms = {name: term for name, term in kinds.items() if isinstance(term, str)}
     if not terms:
         return bounds
 
     y_span, u_span = (high - low for low, high in (scenario.y_range, scenario.u_range))
     dt, duration = scenario.dt, scenario.duration
     reach, early, sign = _probe(scenario)
-    sign = next(
-        (math.copysign(1, guesses[name] or 0) for name in terms if name != "eta" and guesses.get(name)), sign
-    )
+    signed = [name for name, term in terms.items() if term != "learning rate"]
+    sign = next((math.copysign(1, guesses[name] or 0) for name in signed if guesses.get(name)), sign)
     sign = sign or math.copysign(1, next((starts[name] or 0 for name in terms if starts[name]), 1))
     late = scenario.plant.delay + dt
     unstable = _UNSTABLE / early if early else math.inf
@@ -59,14 +56,14 @@ def default_bounds(scenario: Scenario, starts: Values, guesses: Values) -> dict[
         "I": (min(5 * weak / duration, strong / late / 1000), strong / (late + 4 * dt)),
         "D": (min(50 * weak * dt, steep / 100), steep),
         # Near the middle of u_range, Chen's law is a PI law with kp = m u_span / 4 and ki / kp = eta m.
-        "m": (4 * weak / u_span, 4 * strong / u_span),
-        "eta": (u_span / (4 * strong * duration), u_span / (200 * weak * dt) + y_span / dt),
+        "slope": (4 * weak / u_span, 4 * strong / u_span),
+        "learning rate": (u_span / (4 * strong * duration), u_span / (200 * weak * dt) + y_span / dt),
     }
     for name, term in terms.items():
         least, most = sizes[term]
         for known in filter(None, (starts[name], guesses.get(name))):
             least, most = min(least, abs(known) / _MARGIN), max(most, abs(known) * _MARGIN)
-        way = 1 if term == "eta" else sign
+        way = sign if name in signed else 1
         least, most = (way * float(f"{size:.2g}") for size in (least, most))
         bounds[name] = (min(0.0, most), max(0.0, most), least)
     return bounds

@@ -5,9 +5,9 @@ import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from steadyloop_sim.analysis.feedback import in_force
 from steadyloop_sim.analysis.operating import OperatingPoint, operating_point
-from steadyloop_sim.analysis.small_signal import NotLinear
+from steadyloop_sim.laws.schedule import in_force
+from steadyloop_sim.linear.small_signal import NotLinear
 from steadyloop_sim.scenario import Scenario
 from steadyloop_sim.scenario.tables import Event
 from steadyloop_sim.scenario.timeline import Conditions

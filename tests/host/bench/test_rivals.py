@@ -11,8 +11,10 @@ import simple_pid
 
 import steadyloop
 from steadyloop import from_counts
-from steadyloop_host.bench import script, stopwatch, subjects
-from steadyloop_host.bench.script import DESIGNS, DT, LAW_SAMPLES, SAMPLES, TENFOLD, U_RANGE, Y_RANGE
+from steadyloop_host.bench import stopwatch, subjects
+from steadyloop_host.bench.script import DESIGNS, LAW_SAMPLES, SAMPLES, TENFOLD
+from steadyloop_sim.laws.record import DEAD_SAMPLES, DT, U_RANGE, Y_RANGE
+from steadyloop_sim.laws.rtda import HORIZON
 from support.laws import WRAPPING
 from support.oracles import Lags
 
@@ -130,7 +132,7 @@ def test_tenfold_is_ten_times_the_horizon_and_the_dead_time():
     def horizon(design):
         return round(1 - design["tau"] * math.log(1 - design["theta_a"]) / DT)
 
-    assert (horizon(DESIGNS["rtda"]), horizon(TENFOLD["rtda"])) == (script.HORIZON, 10 * script.HORIZON)
+    assert (horizon(DESIGNS["rtda"]), horizon(TENFOLD["rtda"])) == (HORIZON, 10 * HORIZON)
     for law in TENFOLD:
-        assert len(ours(law, TENFOLD).w) - len(ours(law).w) == 9 * script.DEAD_SAMPLES
-    assert len(SAMPLES) > 10 * script.DEAD_SAMPLES  # so the long line fills and wraps
+        assert len(ours(law, TENFOLD).w) - len(ours(law).w) == 9 * DEAD_SAMPLES
+    assert len(SAMPLES) > 10 * DEAD_SAMPLES  # so the long line fills and wraps

@@ -6,9 +6,9 @@ from typing import Any
 
 from steadyloop.relay import Relay
 from steadyloop_host.pins.rehearsal import rehearse, ripple
-from steadyloop_sim.analysis.small_signal import NotLinear, small_signal
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
+from steadyloop_sim.linear.small_signal import NotLinear, small_signal
 from steadyloop_sim.scenario import Scenario
 
 __all__ = ["Settings", "choose_settings"]

@@ -3,17 +3,6 @@
 export const $ = (selector) => document.querySelector(selector);
 export const $$ = (selector) => [...document.querySelectorAll(selector)];
 
-export const LAW_NAMES = {
-  "pid": "PID",
-  "npid": "Nonlinear PID",
-  "npid-jin": "Nonlinear PID (Jin)",
-  "npid-korkmaz": "Nonlinear PID (Korkmaz)",
-  "chen": "Adaptive (Chen)",
-  "rtda": "RTD-A",
-  "two-dof": "Two degrees of freedom",
-  "schedule": "Gain schedule",
-};
-
 /** Ask the server. Throws an Error with its message, which has `refused` if the server answered at all. */
 export async function ask(name, values = {}) {
   const answer = await fetch(name, { method: "POST", body: JSON.stringify(values) });

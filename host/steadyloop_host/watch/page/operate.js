@@ -1,6 +1,6 @@
 // The operator's side: the setpoint, the mode, the gains, and what can be done to a simulated plant.
 
-import { $, $$, LAW_NAMES, attempt, element, fixed, number, roundDown, typed, write } from "./common.js";
+import { $, $$, attempt, element, fixed, number, roundDown, typed, write } from "./common.js";
 
 const MEANINGS = {
   kp: "proportional", ki: "integral", kd: "derivative", tf: "D filter, s", weight: "of r in P",
@@ -60,7 +60,7 @@ export function show(frame) {
   }
   for (const button of $$("[data-undo]")) button.disabled = !frame.can_undo || Boolean(trouble);
   $("#apply-gains").disabled = !facts.controller || Boolean(trouble);
-  showGains(facts);
+  showGains(facts, frame.labels);
   if (plant) showPlant(plant, facts);
 }
 
@@ -79,11 +79,11 @@ function showPlant(plant, facts) {
   write("#tip", plant.playing && plant.about ? `${plant.about}. ${tip}` : tip);
 }
 
-function showGains({ law, controller, settings }) {
+function showGains({ law, controller, settings }, labels) {
   const key = JSON.stringify([law, settings]);
   if (key === fieldsFor) return;
   fieldsFor = key;
-  write("#law", (LAW_NAMES[law] ?? law) + (controller?.base ? ` of ${LAW_NAMES[controller.base]}` : ""));
+  write("#law", (labels[law] ?? law) + (controller?.base ? ` of ${labels[controller.base]}` : ""));
   if (!controller) {
     $("#fields").replaceChildren(element("p", { className: "hint" }, "This law is your own, so its gains are set in its code."));
     return;

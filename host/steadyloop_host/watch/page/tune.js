@@ -1,6 +1,6 @@
 // The guided path: a step test, the fit, new gains, and the files. The server works everything out.
 
-import { $, $$, LAW_NAMES, attempt, element, number, roundDown, sentence, typed, write } from "./common.js";
+import { $, $$, attempt, element, number, roundDown, sentence, typed, write } from "./common.js";
 import { drawDesign, drawFit } from "./plots.js";
 
 const PARAMETERS = { gain: ["Gain", ""], tau: ["Lag", " s"], tau2: ["Second lag", " s"], damping: ["Damping", ""], delay: ["Dead time", " s"] };
@@ -39,7 +39,7 @@ export function show(frame) {
       + "main.py, which drives the pins that export was given, or else the default ones. If you wrote your own, copy just the law.");
 
   if (!$("#new-law").length) {
-    $("#new-law").append(...frame.laws.map((law) => new Option(LAW_NAMES[law] ?? law, law, false, law === facts.law)));
+    $("#new-law").append(...frame.laws.map((law) => new Option(frame.labels[law], law, false, law === facts.law)));
   }
   if (test?.outcome && test.stepped && test.number !== fittedTest && !$("#tune").hidden) {
     fittedTest = test.number;

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from steadyloop_sim.analysis.small_signal import SmallSignal
+from steadyloop_sim.linear.small_signal import SmallSignal
 from steadyloop_sim.plants.base import Floats
 
 Complex = NDArray[np.complex128]

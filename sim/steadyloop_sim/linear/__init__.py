@@ -1,0 +1,1 @@
+"""Linear models: a plant near a steady state, and a loop's frequency response."""
