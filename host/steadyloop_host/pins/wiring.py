@@ -1,7 +1,6 @@
 """Which pins carry y and u, what drives the actuator, and the lines of a main.py that set them up."""
 
-import dataclasses
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from typing import Any, Self
 
 from steadyloop import to_counts
@@ -10,6 +9,7 @@ from steadyloop_host.pins.source import call
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.scenario import Scenario
+from steadyloop_sim.scenario.tables import WiringTable
 
 __all__ = ["Wiring", "on_board", "wired"]
 
@@ -18,25 +18,17 @@ _LONGEST_WATCHDOG = 8.3  # seconds: the RP2040's, which is the shortest
 
 
 @dataclass(frozen=True)
-class Wiring:
-    """The keys of a scenario's [wiring]. `safe` is the output, in the units of u, while the loop is stopped.
+class Wiring(WiringTable):
+    """A scenario's [wiring], with its board's pins. `safe` is u while the loop is stopped.
 
     Beside a scenario, whatever is left at its default comes from that scenario's table.
     """
 
     board: str = "pico"
-    adc: int | None = None
-    pwm: int | None = None
     pwm_frequency: int = 20_000
-    safe: float | None = None
-    _: KW_ONLY
-    output: str = "pwm"
-    pwm_back: int | None = None
-    window: float | None = None
-    least: float | None = None
-    watchdog: float | None = None
 
-    def __post_init__(self) -> None:
+    def _check_together(self) -> None:
+        """Against the board. An output's keys may be in the scenario, which checks them in `wired`."""
         for name in _PINS:
             checks.optional(checks.whole)(name, getattr(self, name), most=48)
         checks.whole("pwm_frequency", self.pwm_frequency, least=10, most=1_000_000)
@@ -56,16 +48,16 @@ class Wiring:
 
     @property
     def adc_pin(self) -> int:
-        return self.profile.pins["adc"] if self.adc is None else int(self.adc)
+        return self.profile.pins["adc"] if self.adc is None else self.adc
 
     @property
     def pwm_pin(self) -> int:
-        return self.profile.pins["pwm"] if self.pwm is None else int(self.pwm)
+        return self.profile.pins["pwm"] if self.pwm is None else self.pwm
 
     @property
     def pins(self) -> dict[str, int]:
         """The GPIO of each job."""
-        back = self.pwm_pin + 1 if self.pwm_back is None else int(self.pwm_back)
+        back = self.pwm_pin + 1 if self.pwm_back is None else self.pwm_back
         return {"adc": self.adc_pin, "pwm": self.pwm_pin} | ({"pwm_back": back} if self._bridged else {})
 
     def check_pins(self) -> None:
@@ -76,12 +68,8 @@ class Wiring:
             raise InputError("pwm and pwm_back are 16 apart, so they are one PWM channel; move one of them")
 
     def safe_output(self, scenario: Scenario) -> float:
-        low, high = scenario.u_range
-        return (
-            scenario.safe_output
-            if self.safe is None
-            else checks.number("safe", self.safe, least=low, most=high)
-        )
+        safe = scenario.safe_output if self.safe is None else self.safe
+        return checks.number("safe", safe, least=scenario.u_range[0], most=scenario.u_range[1])
 
     def cautions(self, scenario: Scenario) -> list[str]:
         found = [
@@ -109,7 +97,7 @@ class Wiring:
         # Left alone, an ESP32's input saturates at about 1 V.
         attenuation = ", atten=ADC.ATTN_11DB" if self.profile.port == "esp32" else ""
         duty = to_counts(self.safe_output(scenario), scenario.u_range)
-        pwm = f"PWM(Pin({{}}), freq={int(self.pwm_frequency)}, duty_u16={{}})".format
+        pwm = f"PWM(Pin({{}}), freq={self.pwm_frequency}, duty_u16={{}})".format
         if self.output == "relay":
             timing = {"window": self.window, "least": self.least or 0, "dt": scenario.dt}
             output = call("output = SlowPWM", timing, f"Pin({self.pwm_pin}, Pin.OUT, value={int(duty > 0)})")
@@ -148,10 +136,7 @@ def wired(scenario: Scenario, wiring: Wiring | None = None, **changes: Any) -> S
 
     The table's pins go with a change of board, and its output's settings with a change of output.
     """
-    given = dataclasses.fields(wiring) if wiring else ()
-    changes = {
-        own.name: value for own in given if (value := getattr(wiring, own.name)) != own.default
-    } | changes
+    changes = (wiring.to_dict() if wiring else {}) | changes
     table = scenario.wiring.to_dict()
     for key, dependent in (("board", _PINS), ("output", ("pwm_back", "window", "least"))):
         if key in table and changes.get(key, table[key]) != table[key]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Self
 
 from steadyloop_sim.inputs import checks
@@ -29,9 +29,9 @@ class _Table(checks.Record):
     @classmethod
     def parse(cls, key: str, value: Any) -> Self:
         """Take the table as it stands in a file, or one already built."""
-        if isinstance(value, cls):
+        if type(value) is cls:
             return value
-        keys = checks.table(key, value)
+        keys = value.to_dict() if isinstance(value, cls) else checks.table(key, value)
         with checks.within(f"{key}."):
             return cls.from_keys(keys)
 
@@ -99,19 +99,20 @@ class GuardTable(_Table):
             raise InputError(f"stall is {list(self.stall)}; write two numbers, [change of y, seconds]")
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class WiringTable(_Table):
     """How the loop meets its board's pins. None leaves a choice to `export` and the board's profile."""
 
     board: str | None = None
     adc: int | None = None
     pwm: int | None = None
-    pwm_back: int | None = None
     pwm_frequency: int | None = None
+    safe: float | None = None
+    _: KW_ONLY
+    pwm_back: int | None = None
     output: str = "pwm"
     window: float | None = None
     least: float | None = None
-    safe: float | None = None
     watchdog: float | None = None
 
     def __post_init__(self) -> None:
@@ -121,6 +122,9 @@ class WiringTable(_Table):
         self._check(checks.optional(checks.number), "window", "watchdog", above=0)
         self._check(checks.optional(checks.number), "least", least=0)
         self._check(checks.optional(checks.number), "safe")
+        self._check_together()
+
+    def _check_together(self) -> None:
         for key, output in (("window", "relay"), ("least", "relay"), ("pwm_back", "h-bridge")):
             if getattr(self, key) is not None and self.output != output:
                 raise InputError(f'{key} goes with output = "{output}"; set that, or leave {key} out')

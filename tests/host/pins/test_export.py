@@ -309,3 +309,11 @@ def test_it_says_which_setpoints_the_board_will_hold(tmp_path, capsys):
     path = heater(event=events, y_unit="°C").save(tmp_path / "heater.toml")
     assert main(["export", str(path), "--out", str(tmp_path / "main.py")]) == 0
     assert "steers y to 60 °C, then 45 °C." in capsys.readouterr().out
+
+
+def test_one_wiring_serves_as_the_scenarios_table_and_as_changes_to_it():
+    oven = scenarios.hot_end(wiring=Wiring(adc=27, output="relay", window=8))
+    assert oven.wiring == scenarios.hot_end(wiring={"adc": 27, "output": "relay", "window": 8}).wiring
+    assert "window=8.0, least=2.0" in export(oven, Wiring(least=2), guard=False)
+    with pytest.raises(InputError, match=r'wiring\.least goes with output = "relay"'):
+        scenarios.hot_end(wiring=Wiring(least=2))
