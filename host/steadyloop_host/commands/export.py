@@ -45,7 +45,7 @@ def main(args: argparse.Namespace) -> int:
         sys.stdout.buffer.write(source.encode())  # UTF-8, as the board reads it
     else:
         terminal.say(f"Wrote {path} for the {wiring.profile.title}: {pins_in_words(wiring.pins)}.")
-        setpoints = (f"{value:g} {scenario.y_unit}".rstrip() for value in program.setpoints)
+        setpoints = (f"{value:.9g} {scenario.y_unit}".rstrip() for value in program.setpoints)
         terminal.say(f"From every reset it steers y to {', then '.join(setpoints)}.")
         if guard:
             terminal.say("Its guard: " + ", ".join(f"{key} = {value}" for key, value in guard.items()))

@@ -9,6 +9,7 @@ from typing import Any
 from steadyloop import PinLoop, __version__
 from steadyloop.law import Law
 from steadyloop_host.pins.guarding import MISMATCH, work_out_guard
+from steadyloop_host.pins.precision import check_held
 from steadyloop_host.pins.source import call, comment, definition, imports_to_copy, literal
 from steadyloop_host.pins.wiring import Wiring, wired
 from steadyloop_sim.inliner import from_parts
@@ -58,6 +59,8 @@ def write_program(scenario: Scenario, *, guard: bool = True, fast: bool = False)
     driven = replace(wiring, pwm_frequency=math.ceil(1 / scenario.dt)) if fast else wiring
     cautions = driven.cautions(scenario)
     table = scenario.guard if guard else None
+    first, changes, gains = _programme(scenario)
+    _check_precision(scenario, table, gains)
     if guard and table is None:
         try:
             table = work_out_guard(scenario)
@@ -71,7 +74,6 @@ def write_program(scenario: Scenario, *, guard: bool = True, fast: bool = False)
                 f"the file has no guard, so add a [guard] table. The scenario does not run: {error}"
             )
 
-    first, changes, gains = _programme(scenario)
     if scenario.dt < 1e-3:  # A sample may come before the first line of the block.
         first.append("loop.serve()  # Before the start, this only loads its code.")
     body = [*changes, "loop.serve()  # for ever; Ctrl-C, an error or a trip ends it, with the safe output"]
@@ -128,6 +130,17 @@ def _check_fast(scenario: Scenario) -> None:
     ):
         if refused:
             raise InputError(f"FastLoop {why}; leave out --fast for a PinLoop")
+
+
+def _check_precision(scenario: Scenario, guard: GuardTable | None, gains: list[dict[str, Any]]) -> None:
+    """Of each place in a range. A gain, a time or a difference keeps 7 digits, which is enough."""
+    y, u, events = scenario.y_range, scenario.u_range, scenario.events
+    laws = [controllers.keywords(each, scenario.dt, scenario.plant) for each in (scenario.controller, *gains)]
+    at = [point["at"] for law in laws if scenario.law == "schedule" for point in law["points"]]
+    check_held(y, y_range=y, setpoint=_setpoints(scenario), at=at, y_limits=(guard and guard.y_limits) or ())
+    limits = [*scenario.controller.get("limits", ()), *(end for each in events for end in each.limits or ())]
+    check_held(u, u_range=u, safe=[scenario.safe_output], limits=limits, u0=[scenario.plant.u0 or None])
+    check_held(u, manual=[event.manual for event in events])
 
 
 def _has_kernel(scenario: Scenario) -> bool:

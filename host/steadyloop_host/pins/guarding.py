@@ -11,6 +11,7 @@ import numpy as np
 
 from steadyloop import to_counts
 from steadyloop.guard import U_HIGH, U_LOW, Guard
+from steadyloop_host.pins.precision import holds
 from steadyloop_host.pins.rehearsal import rehearse
 from steadyloop_sim.analysis import mismatch
 from steadyloop_sim.analysis.operating import resolution
@@ -89,7 +90,10 @@ def _y_limits(runs: list[Run], noise: float) -> tuple[float, float] | None:
         gaps = [np.nanmin(inwards * (np.append(run.y, run.r) - end)) - 3 * noise for run in runs]
         gap = max((1 - _TOWARDS_END) * np.nanmin(gaps), room)
         digits = -math.floor(math.log10(room))
-        limits.append(round(float(end + inwards * gap), digits) if gaps[0] > room else end)
+        limit = round(float(end + inwards * gap), digits)
+        if not holds(limit, (low, high)):  # Then take the next whole number outwards.
+            limit = float(inwards * max(math.floor(inwards * limit), inwards * end))
+        limits.append(limit if gaps[0] > room else end)
     return None if scenario.wraps or limits == [low, high] else (limits[0], limits[1])
 
 

@@ -116,9 +116,8 @@ class Wiring(WiringTable):
             "relay": f"The relay is off for u = {low:g}, and on for {high:g}.",
             "h-bridge": f"A duty of 100 % is u = +-{max(-low, high):g}.",
         }
-        return (
-            "# The ADC's full scale is y from {:g} to {:g}. ".format(*scenario.y_range) + output[self.output]
-        )
+        adc = "# The ADC's full scale is y from {:.9g} to {:.9g}. ".format(*scenario.y_range)
+        return adc + output[self.output]
 
     @property
     def write_arguments(self) -> list[str]:
