@@ -4,7 +4,6 @@ import ast
 import inspect
 import os
 import re
-import struct
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +18,7 @@ from steadyloop_host.bench.script import DESIGNS, LAW_SAMPLES, SAMPLES, TENFOLD,
 from steadyloop_host.compiler.embed import with_machine_code
 from steadyloop_host.compiler.forms import MACHINE_CODE, VIPER
 from steadyloop_host.compiler.mpy import compile_module, compiler_fault, firmware_sources
+from steadyloop_host.flash.check import encode_words
 from steadyloop_host.link import shipping
 from steadyloop_sim.inliner import board_source, from_parts
 from steadyloop_sim.inputs import checks, user_code
@@ -117,10 +117,6 @@ def simpson(intervals: int) -> Subject:
     """Korkmaz's law in floats, integrating erf at every step."""
     subject = _float("npid-korkmaz", floats.IntegratingKorkmaz, intervals=intervals)
     return replace(subject, name=f"float, erf in {intervals} intervals", kind="simpson")
-
-
-def encode_words(words: Sequence[int]) -> bytes:
-    return b64encode(struct.pack(f"<{len(words)}i", *words))
 
 
 def lean(source: str) -> str:

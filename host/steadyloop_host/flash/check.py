@@ -68,15 +68,15 @@ def check_laws(repl: Repl, *, native: bool, on_law: Callable[[str], None] = lamb
     other_way = "`steadyloop flash --source`" if native else "another MicroPython release"
     name = "the firmware"
     try:
-        repl.exec(_ON_THE_BOARD % _encode([count for pair in pairs for count in pair]))
+        repl.exec(_ON_THE_BOARD % encode_words([count for pair in pairs for count in pair]))
         for name in RECORDS:
             on_law(name)
             for law in build_cases(name):
-                found = ask(repl, f"answer = check({_encode(steadyloop.dump(law))!r}, {_LAST})")
+                found = ask(repl, f"answer = check({encode_words(steadyloop.dump(law))!r}, {_LAST})")
                 _compare(name, found, _play(law, pairs), law.w, other_way)
         name, guard = "the guard", steadyloop.Guard(y_limits=(-0.5, 2.5), stall=(0.1, 2.0), patience=0.3)
         guard.arm(0.1, (-1.0, 3.0), 0, False)
-        found = ask(repl, f"answer = check_guard({_encode(guard.w)!r})")
+        found = ask(repl, f"answer = check_guard({encode_words(guard.w)!r})")
         _compare(name, found, [guard.check(r, y, r) for r, y in pairs], guard.w, other_way)
     except BoardTraceback as error:
         raise WrongAnswer(name, str(error), f"Try {other_way}.") from None
@@ -137,5 +137,5 @@ def _pack(words: Sequence[int]) -> bytes:
     return struct.pack(f"<{len(words)}i", *words)
 
 
-def _encode(words: Sequence[int]) -> str:
-    return b64encode(_pack(words)).decode()
+def encode_words(words: Sequence[int]) -> bytes:
+    return b64encode(_pack(words))
