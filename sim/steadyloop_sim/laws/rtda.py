@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from steadyloop.horizon import fold
+from steadyloop.laws.rtda_coefficients import fold
 from steadyloop_sim.laws import record
 from steadyloop_sim.laws.record import DT, TAU, Feedback, Keywords, LawRecord, Ratio, Site, Spectrum, Table
 
