@@ -36,13 +36,13 @@ relay loops.autotuner
 retune laws.retune
 rtda laws.rtda
 schedule laws.schedule
-serving link.server
+serving link.server link.protocol
 serving_tap link.telemetry
 terms laws.pid_coefficients
 ticks loops.ticks
 transfer laws.transfer
 two_dof laws.two_dof
-wire link.frames
+wire link.frames link.protocol
 """
 
 

@@ -106,12 +106,10 @@ class Law:
         """`reset(u)` in counts. Never allocates."""
         w, layout = self.w, self._layout
         extras = layout[_EXTRAS]
-        w[_U] = min(max(u, 0), 65535)
-        for at in range(_STATE, layout[_GAINS]):
-            w[at] = _BIAS if at < layout[_UNSIGNED] else 0
-        for at in range(extras + _MORE_STATE, layout[_LINE]):
-            w[at] = _BIAS
-        w[_MODE] = _BUMPLESS if bumpless else _FRESH
+        start = (_BUMPLESS if bumpless else _FRESH) << 16 | min(max(u, 0), 65535)
+        _clear(w, _STATE, layout[_UNSIGNED], _BIAS, start)
+        _clear(w, layout[_UNSIGNED], layout[_GAINS], 0, start)
+        _clear(w, extras + _MORE_STATE, layout[_LINE], _BIAS, start)
         if w[extras] or w[extras + _HIGH] < 65535:
             w[extras + _FLAGS] |= _MOVED  # The new integrator has yet to see the limits.
 
@@ -129,6 +127,7 @@ class IntegerLaw(Law):
     gains: "dict[str, Any]" = {}  # noqa: RUF012  # the keywords that were given, but for dt and the ranges
     _limits: "array[int]"  # in counts, for a guard
     _guard: "Any" = None  # Whoever runs the law sets this, to hear of new limits.
+    _successor: "Any" = None  # a law that a host has put in this one's place; it gets the limits and the feed
 
     def __new__(cls, *args: "Any", **keywords: "Any") -> "Any":
         law = object.__new__(cls)
@@ -176,6 +175,8 @@ class IntegerLaw(Law):
             w[at + _FLAGS] |= _IN_USE | _MOVED
         if self._guard:
             self._guard.limit_counts(low, high)
+        if self._successor:
+            self._successor.limit_counts(low, high)
 
     def feed_counts(self, u: int) -> None:
         """`feed`, in counts of either sign: 65535 is the span of `u_range`. Never allocates."""
@@ -185,6 +186,8 @@ class IntegerLaw(Law):
         w[at + _FEED] = u + _BIAS
         if u and not w[at + _FLAGS] & _IN_USE:
             w[at + _FLAGS] |= _IN_USE
+        if self._successor:
+            self._successor.feed_counts(u)
 
     @property
     def term_names(self) -> "tuple[str, ...]":
@@ -204,6 +207,8 @@ class IntegerLaw(Law):
 
     def _finish(self, w: "array[int]") -> None:
         """Give a new law its first words."""
+        # Set now, so that a law which a timer steps never grows: see Sample.
+        self.gains, self._guard = self.gains, self._guard
         self._use(w)
         at = self._layout[_EXTRAS]
         if w[at + _WRAP]:
@@ -218,6 +223,22 @@ class IntegerLaw(Law):
             bind(self)
         elif sys.implementation.name == "micropython":
             self.step = self.step  # type: ignore[method-assign]  # Found 3 us sooner here than in the class.
+
+
+@micropython.viper
+def _clear(words: object, at: int, end: int, rest: int, start: int):  # type: ignore[no-untyped-def]
+    """Set the words from `at` to `end` to `rest`. `start` is the mode, shifted up, and the header's u.
+
+    Those two are set before and after each word, so a timer that steps the law meanwhile restarts it too.
+    """
+    w = ptr32(words)
+    while at < end:
+        w[_MODE] = start >> 16
+        w[_U] = start & 0xFFFF
+        w[at] = rest
+        w[_MODE] = start >> 16
+        w[_U] = start & 0xFFFF
+        at += 1
 
 
 def _seldom() -> "Any":

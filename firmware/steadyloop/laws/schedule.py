@@ -60,6 +60,7 @@ class GainSchedule(IntegerLaw):
 
     def _finish(self, w: "array[int]") -> None:
         law = self.law
+        self.gains, self._guard = self.gains, self._guard
         self.law_step, self.wrap, self._layout = law.step, law.wrap, law._layout  # The last names the terms.
         self._use(w)
         self._limits = law._limits

@@ -1,8 +1,7 @@
-"""The board's end of the link: it runs a control law for the host, over the REPL's own serial port.
+"""The server for a host that has the plant: it loads a law, and takes a sample whenever the host asks.
 
 The host starts it from the raw REPL with `Agent().serve()`, and Ctrl-C stops it at any time. A step, a
-repeated request and a damaged frame allocate nothing. Every write is one 12-byte frame, so none is the
-multiple of 64 bytes that stalls the ESP32's USB-Serial/JTAG.
+repeated request and a damaged frame allocate nothing.
 """
 
 import gc
@@ -11,172 +10,174 @@ import sys
 from array import array
 
 import steadyloop
-from steadyloop.link import frames as wire
-from steadyloop.link.frames import pack, realign, unpack
-from steadyloop.loops.ticks import ticks_diff, ticks_us
-from steadyloop.viper import const, micropython, ptr32
+from steadyloop.generated.sample_words import TOOK
+from steadyloop.link.frames import pack, unpack
+from steadyloop.link.protocol import (
+    ADOPT, BUFFER_MAX, BYE, EXEC, FEED, FIELD_MAX, GUARD, LIMIT, LOAD, NUMBER_MASK, OLD, PING, REPLY, RESUME, SIZE, STEP,
+)
+from steadyloop.link.server import Server
+from steadyloop.loops.link_sample import LinkSample
+from steadyloop.loops.sample import to_integer
+from steadyloop.loops.ticks import ticks_us
+from steadyloop.viper import const, micropython, ptr8, ptr32
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-# Viper folds in only the constants of its own module, so these repeat wire's.
-_PING = const(0)
-_HELLO = const(3)
-_STEP = const(4)
-_REPLY = const(0x10)
-_NUMBER_MASK = const(0xFFF)
-_FIELD_MAX = const(0x3FFFF)
-_MANUAL = const(0x10000)
-_TRIPPED = const(0x10000)
-
-_OLD = const(0x800)  # A sequence number this far ahead, or further, is in fact behind.
 _CLOSED = const(-1)
 
-# `_fields`: the request in hand, and the number of the last one acted on.
-_NUMBER = const(0)
-_A = const(1)
-_B = const(2)
-_LAST = const(3)
 
-
-class Agent:
-    """Answers the host's requests. Its state outlives `serve`, which may be called again after Ctrl-C."""
+class Agent(Server):
+    """Its state outlives `serve`, which may be called again after Ctrl-C."""
 
     def __init__(self) -> None:
-        self.law: Any = None
-        self._guard: Any = None
-        self._loaded: Any = None  # the last law built from words; any other may return anything
-        self._reply = bytearray(wire.SIZE)  # to the last request acted on, kept in case the host asks again
-        self._aside = bytearray(wire.SIZE)  # the reply to PING, WRITE or READ
-        self._upload = bytearray()  # the host writes this
-        self._text = b""  # and reads this
+        super().__init__()
+        self._attached = True  # for good: with no host there are no samples, so it needs no lease
+        self._write = self._write_part
         self._globals = {"__name__": "controller", "_agent": self}
-        self._request = bytearray(wire.SIZE)
-        self._fields = array("i", (0, 0, 0, 0))
         # Slicing allocates, so make each view of "the rest of the request" now.
-        self._rest = [memoryview(self._request)[have:] for have in range(wire.SIZE)]
+        self._rest = [memoryview(self._request)[have:] for have in range(SIZE)]
+        self.run(None)
+
+    def run(self, law: "Any", guard: "Any" = None) -> None:
+        """Step this law from now on, with r and the mode from the host."""
+        self.law, self._loops = law, ()
+        self._clock(LinkSample())
+        if law is not None:
+            self._sample.use(law, guard)
+
+    def operate(self, loop: "Any") -> None:
+        """Step this LinkLoop from now on, and take an operator's commands for it."""
+        self.add(loop)
+        self._clock(loop._sample)
+        loop.start()
 
     def serve(self, source: "Any" = None, sink: "Any" = None) -> None:
         """Answer until the host says goodbye. The streams default to the REPL's, in binary."""
         read = (source or sys.stdin.buffer).readinto  # type: ignore[union-attr]
         if sys.platform == "esp32":
             read = _wakeful(source or sys.stdin.buffer)  # type: ignore[union-attr]
-        write = (sink or sys.stdout.buffer).write
-        fields = self._fields
-        op = _HELLO
-        while op != wire.BYE:
+        self._sink = (sink or sys.stdout.buffer).write
+        self._serving = True
+        while self._serving:
             try:
-                op = self._step_until_other(read, write)
-                if op == _CLOSED:
-                    return
-                if op < _HELLO:
-                    write(self._answer_aside(op, fields[_NUMBER], fields[_A], fields[_B]))
-                    continue
-                self._act(op, fields[_A], fields[_B])
-                outcome = op + _REPLY
+                op = self._step_until_other(read, self._sink)
             except Exception as error:
-                self.say(_traceback(error))
-                outcome = wire.FAILED
-            pack(self._reply, outcome, fields[_LAST], len(self._text), wire.PROTOCOL)
-            write(self._reply)
-
-    @micropython.viper
-    def _step_until_other(self, read: object, write: object) -> int:
-        """Deal with steps, pings, repeats and damage. Return the op of any other request, or _CLOSED."""
-        # A local is quicker to find than an attribute or a global. Four to a line would allocate a tuple.
-        request, rest, reply = self._request, self._rest, self._reply
-        fields, law, foreign = self._fields, self.law, bool(self.law is not self._loaded)
-        now, since, aside = ticks_us, ticks_diff, self._aside
-        take, put, guard = unpack, pack, self._guard
-        f = ptr32(fields)
-        wanted = request
-        while read(wanted):  # type: ignore[operator]
-            op = int(take(request, fields))
-            if op < 0:
-                wanted = rest[realign(request)]
+                self._fail(error)
+                self._sink(self._reply)
                 continue
-            wanted = request
-            if op == _PING:  # Here, so that it costs what a step's frame does: the host times it.
-                put(aside, _PING + _REPLY, f[_NUMBER], f[_A], now())
-                write(aside)  # type: ignore[operator]
-                continue
-            if op < _HELLO:
-                return op
-            ahead = (f[_NUMBER] - f[_LAST]) & _NUMBER_MASK
-            if ahead >= _OLD or op >= _REPLY:
-                continue
-            if ahead:
-                f[_LAST] = f[_NUMBER]
-                if op != _STEP:
-                    return op
-                r = f[_A] & 0xFFFF
-                start = now()
-                u = law.step(r, f[_B])
-                took = int(since(now(), start))
-                if foreign:
-                    u = _counts(u)
-                if guard:
-                    cause = int(guard.check(r, f[_B], int(u) | 0 - int(f[_A] >= _MANUAL)))
-                    if cause:
-                        put(reply, _STEP + _REPLY, f[_NUMBER], _TRIPPED + cause, 0)
-                        write(reply)  # type: ignore[operator]
-                        continue
-                if took > _FIELD_MAX:
-                    took = _FIELD_MAX
-                put(reply, _STEP + _REPLY, f[_NUMBER], u, took)
-            write(reply)  # type: ignore[operator]
-        return _CLOSED
+            if op == _CLOSED:
+                return
+            self._receive(op)
 
     def say(self, text: str) -> None:
         """Leave text for the host to READ."""
-        self._text = text.encode()[-wire.BUFFER_MAX :]
+        self._text = text.encode()[-BUFFER_MAX:]
+
+    @micropython.viper
+    def _step_until_other(self, read: object, write: object) -> int:
+        """A short cut for the steps and pings that the host times. Returns any other op, or _CLOSED."""
+        # A local is quicker to find than an attribute or a global. Four to a line would allocate a tuple.
+        request, rest, reply = self._request, self._rest, self._reply
+        fields, take, aside = self._fields, self._sample.take, self._aside
+        get, put = unpack, pack
+        f, w = ptr32(fields), ptr32(self._sample.w)
+        wanted = request
+        while read(wanted):  # type: ignore[operator]
+            op = int(get(request, fields))
+            if op < 0:
+                wanted = rest[_realign(request)]
+                continue
+            wanted = request
+            if op == int(PING):
+                put(aside, op + int(REPLY), f[0], f[1], ticks_us())
+                write(aside)  # type: ignore[operator]
+                continue
+            ahead = (f[0] - f[3]) & int(NUMBER_MASK)
+            if op != int(STEP) or ahead == 0 or ahead >= int(OLD) or f[1] >> 17 | f[2] >> 16:
+                return op
+            f[3] = f[0]
+            u = take(f[1], f[2])
+            took = w[int(TOOK)]
+            if took > int(FIELD_MAX):
+                took = int(FIELD_MAX)
+            put(reply, op + int(REPLY), f[0], u, took)
+            write(reply)  # type: ignore[operator]
+        return _CLOSED
+
+    def _clock(self, sample: "Any") -> None:
+        sample.law_step_counts = _answer
+        sample.bind()
+        self._sample = sample
 
     def _act(self, op: int, a: int, b: int) -> None:
-        self._text = b""
-        if op == wire.RESUME:
+        if op in (STEP, RESUME, LIMIT, FEED, GUARD, LOAD, ADOPT) and a >> 17 | b >> 16:
+            raise ValueError("the link clocks only loop number 0")
+        if op == RESUME:
             self.law.resume(a)
-        elif op == wire.LIMIT:
+        elif op == LIMIT:
             self.law.limit_counts(a, b)
-        elif op == wire.FEED:
+        elif op == FEED:
             self.law.feed_counts(a - b)
-        elif op == wire.GUARD:
-            self._guard = steadyloop.Guard() if a else None
-            if a:
-                self._guard.w[:] = array("i", self._upload)
-                self._guard.follow(self.law)
-        elif op == wire.OPEN:
-            if a != len(self._upload):  # Else keep the contents: the host sends only what differs.
-                self._upload = bytearray(a)
-        elif op == wire.ADOPT:
+        elif op == GUARD:
+            guard = steadyloop.Guard() if a else None
+            if guard:
+                guard.w[:] = array("i", self._upload)
+                guard.follow(self.law)
+            self.run(self.law, guard)
+        elif op == ADOPT:
             self.law.adopt(steadyloop.load(list(array("i", self._upload))))
-        elif op == wire.LOAD:
-            self.law = self._loaded = None
-            self.law = self._loaded = steadyloop.load(list(array("i", self._upload)))
+        elif op == LOAD:
+            self.run(None)
+            self.run(steadyloop.load(list(array("i", self._upload))))
             gc.collect()
-        elif op == wire.EXEC:
+        elif op == EXEC:
             name, source = str(self._upload, "utf-8").split("\n", 1)
             exec(compile(source, name, "exec"), self._globals)
-        elif op == _HELLO:
-            self.say(steadyloop.__version__ + "\n" + _runtime())
-        elif op == wire.BYE:
-            self.law = self._loaded = self._guard = None
-            self._upload = bytearray()
+        elif op == BYE:
+            self.run(None)
+            self._upload, self._serving = b"", False
             self._globals.clear()
         else:
-            raise ValueError("unknown request")
+            super()._act(op, a, b)
 
-    def _answer_aside(self, op: int, number: int, a: int, b: int) -> bytearray:
-        at = (a >> 16 << 12 | number) * 4
-        if op == wire.READ:
-            four = self._text[at : at + 4] + bytes(4)
-            a, b = four[0] | four[1] << 8, four[2] | four[3] << 8
-        elif at + 4 <= len(self._upload):
-            upload = self._upload
-            upload[at], upload[at + 1] = a & 0xFF, a >> 8 & 0xFF
-            upload[at + 2], upload[at + 3] = b & 0xFF, b >> 8 & 0xFF
-        pack(self._aside, op + _REPLY, number, a, b)
-        return self._aside
+    def _write_part(self, data: "Any", at: int, length: int) -> None:
+        self._sink(data if length == len(data) else data[at : at + length])
+
+    def _explain(self, error: Exception) -> str:
+        text = io.StringIO()
+        if hasattr(sys, "print_exception"):
+            sys.print_exception(error, text)
+        else:
+            __import__("traceback").print_exception(error, file=text)
+        return text.getvalue()
+
+
+@micropython.native
+def _answer(u: "Any") -> "Any":
+    if u is None:
+        raise TypeError("the controller's step returned None; return a count from 0 to 65535")
+    return to_integer(u)
+
+
+@micropython.viper
+def _realign(frame: object) -> int:
+    """Move what may be the start of the next frame to the front of a damaged one, and return its length.
+
+    A board's `readinto` blocks until its buffer is full. Reading only the rest never takes a byte too many,
+    so the first whole frame after any damage is understood as soon as it has arrived.
+    """
+    p = ptr8(frame)
+    size = int(SIZE)
+    start = size - 1
+    while start > 0:
+        if p[start] >> 5 == 0b101:
+            for i in range(size - start):
+                p[i] = p[start + i]
+            return size - start
+        start -= 1
+    return 0
 
 
 def _wakeful(stream: "Any") -> "Any":
@@ -201,27 +202,3 @@ def _wakeful(stream: "Any") -> "Any":
         return have
 
     return readinto
-
-
-def _counts(u: "Any") -> int:
-    if u is None:
-        raise TypeError("the controller's step returned None; return a count from 0 to 65535")
-    return min(max(int(u), 0), 0xFFFF)
-
-
-def _runtime() -> str:
-    implementation: Any = sys.implementation
-    version = ".".join(str(part) for part in implementation.version[:3])
-    if implementation.name != "micropython":
-        return "CPython " + version
-    machine = getattr(implementation, "_machine", sys.platform)
-    return "MicroPython " + version + ", " + ("Unix port" if sys.platform in ("linux", "darwin") else machine)
-
-
-def _traceback(error: Exception) -> str:
-    text = io.StringIO()
-    if hasattr(sys, "print_exception"):
-        sys.print_exception(error, text)
-    else:
-        __import__("traceback").print_exception(error, file=text)
-    return text.getvalue()

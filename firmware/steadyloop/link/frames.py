@@ -10,37 +10,6 @@ with 101. Nothing here allocates.
 
 from steadyloop.viper import const, micropython, ptr8, ptr32
 
-# Raised when a request changes its meaning. The frame and HELLO never change, so any two releases can tell.
-PROTOCOL = const(2)
-
-SIZE = const(12)
-NUMBER_MASK = const(0xFFF)
-FIELD_MAX = const(0x3FFFF)
-BUFFER_MAX = const(0x10000)  # bytes that WRITE and READ can address
-
-# These three are harmless to repeat and may be sent many at a time. Their number is only an address.
-PING = const(0)
-WRITE = const(1)
-READ = const(2)
-# From HELLO on, the number is a sequence number, and the board acts on each at most once.
-HELLO = const(3)
-STEP = const(4)
-OPEN = const(5)
-LOAD = const(6)
-ADOPT = const(7)
-RESUME = const(8)
-EXEC = const(9)
-BYE = const(10)
-GUARD = const(11)
-LIMIT = const(12)
-FEED = const(13)
-# A reply's op is its request's plus REPLY, or FAILED.
-REPLY = const(0x10)
-FAILED = const(0x1F)
-# Added to a step's r in manual mode; and in its reply, to the guard's cause, which then stands in place of u.
-MANUAL = const(0x10000)
-TRIPPED = const(0x10000)
-
 _HEAD = const(0xA0)
 _BODY = const(0xC0)
 
@@ -78,24 +47,6 @@ def unpack(frame: object, fields: object) -> int:
     out[1] = (p[3] & 0x3F) << 12 | (p[4] & 0x3F) << 6 | (p[5] & 0x3F)
     out[2] = (p[6] & 0x3F) << 12 | (p[7] & 0x3F) << 6 | (p[8] & 0x3F)
     return p[0] & 0x1F
-
-
-@micropython.viper
-def realign(frame: object) -> int:
-    """Move what may be the start of the next frame to the front of a damaged one, and return its length.
-
-    A board's `readinto` blocks until its buffer is full. Reading only the rest never takes a byte too many,
-    so the first whole frame after any damage is understood as soon as it has arrived.
-    """
-    p = ptr8(frame)
-    start = SIZE - 1
-    while start > 0:
-        if (p[start] & 0xE0) == _HEAD:
-            for i in range(SIZE - start):
-                p[i] = p[start + i]
-            return SIZE - start
-        start -= 1
-    return 0
 
 
 @micropython.viper

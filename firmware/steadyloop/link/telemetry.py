@@ -2,28 +2,17 @@
 
 Samples are gathered into buckets of `stride` periods. While the report is full a bucket goes on growing, so
 a slow link thins the samples and keeps their extremes. Only what the timer overwrites unread is lost.
-Nothing here allocates after construction. docs/watch.md describes the frames.
+Nothing here allocates after construction. docs/protocol.md describes the frames.
 """
 
 from array import array
 
-from steadyloop.link.frames import SIZE, pack
-from steadyloop.viper import const, micropython, ptr16, ptr32
+from steadyloop.generated.sample_words import MASK, PERIOD, PERIODS
+from steadyloop.link.frames import pack
+from steadyloop.link.protocol import GAP, HEAD, LONGEST, MEAN, SETPOINT, SIZE, U_SPAN, Y_SPAN
+from steadyloop.viper import const, micropython, ptr8, ptr16, ptr32
 
-# A report's frames. The number of a MEAN is how many periods its bucket spans.
-HEAD = const(0)
-SETPOINT = const(1)
-Y_SPAN = const(2)
-U_SPAN = const(3)
-MEAN = const(4)
-GAP = const(5)
-TERM = const(6)
-LIMITS = const(7)
-STATE = const(8)
-TAIL = const(9)
-
-LONGEST = const(0xFFF)  # periods in a bucket
-RECORDS = const(120)  # frames in a report, before its terms, limits, state and tail
+_RECORDS = const(120)  # the most frames in a report, before its terms, limits, status and tail
 _CLOSING = const(5)  # the most frames that one `fold` adds
 _BEYOND = const(7)
 
@@ -36,35 +25,38 @@ _Y = const(5)  # sum, least, most
 _U = const(8)
 _WORDS = const(11)
 
-_MASK = const(0x3FFFFFFF)
 _BURST = const(128)  # samples at a go, since a soft timer cannot cut into viper code
-_RING_SECONDS = 0.25
-_FINEST = 0.00099  # seconds: a faster loop would spend the processor on frames
-_COARSE = 0.004  # and has a bucket of this long
+_RING_US = const(250000)
+_FINEST = const(1000)  # microseconds: a faster loop would spend the processor on frames,
+_COARSE = const(4000)  # and has a bucket of this long
 
 
 class Tap:
-    """`ring` is for the loop: a mask, the last sample's microseconds, then slots of period, r, y and u."""
+    """`ring` is for the sample whose words are `sample`."""
 
-    def __init__(self, dt: float) -> None:
+    def __init__(self, sample: "array[int]") -> None:
+        period = sample[PERIOD] or _FINEST  # A link's samples have no period, and come in bursts.
         slots = 16
-        while slots < 1024 and slots * dt < _RING_SECONDS:
+        while slots < 1024 and slots * period < _RING_US:
             slots *= 2
-        self.ring = array("H", bytes(8 + 8 * slots))
-        self.ring[0] = slots - 1
-        self.nap = min(max(int(slots * dt * 250), 1), 500)  # milliseconds: at most a quarter of the ring
-        self._least = 1 if dt > _FINEST else round(_COARSE / dt)
-        self.report = bytearray((RECORDS + _BEYOND) * SIZE)
-        self._frames = [memoryview(self.report)[at * SIZE :] for at in range(RECORDS + _BEYOND)]
-        self._w = array("i", bytes(4 * _WORDS))
-        self.start(0)
+        self.ring = array("H", bytes(8 * slots))
+        self.nap = min(max(slots * period // 4000, 1), 500)  # milliseconds: at most a quarter of the ring
+        self._least = 1 if period >= _FINEST else round(_COARSE / period)
+        self._room = min(2 * slots, _RECORDS) - _CLOSING  # A report that is longer takes no more buckets.
+        self.report = bytearray((self._room + _CLOSING + _BEYOND) * SIZE)
+        self._frame = bytearray(SIZE)
+        self._sample, self._w = sample, array("i", bytes(4 * _WORDS))
+        self.start()
 
-    def start(self, count: int) -> None:
-        """Forget everything before period `count`."""
+    def start(self) -> None:
+        """Forget every sample so far."""
         w = self._w
-        w[_NEXT], w[_PERIODS], w[_SEEN] = count, 0, 0
+        w[_NEXT], w[_PERIODS], w[_SEEN] = self._sample[PERIODS], 0, 0
         self.thin(1)
         self.clear()
+
+    def full(self) -> bool:
+        return self.length > self._room - _CLOSING
 
     def thin(self, times: int) -> None:
         self._w[_STRIDE] = min(max(times, 1) * self._least, LONGEST)
@@ -73,45 +65,43 @@ class Tap:
         """Begin the next report."""
         self.length = 0
         self._r = -1
-        self.put_wide(HEAD, 0, (self._w[_NEXT] - self._w[_PERIODS]) & _MASK)
+        self.put_wide(HEAD, 0, (self._w[_NEXT] - self._w[_PERIODS]) & MASK)
 
-    @micropython.native
     def put(self, op: int, number: int, a: int, b: int) -> None:
-        pack(self._frames[self.length], op, number, a, b)
+        pack(self._frame, op, number, a, b)
+        _copy(self.report, self.length * SIZE, self._frame)
         self.length += 1
 
     def put_wide(self, op: int, number: int, value: int) -> None:
         self.put(op, number, value >> 15, value & 0x7FFF)
 
-    @micropython.native
-    def fold(self, count: int) -> bool:
-        """Take in some of the periods before `count`. Returns whether to call again."""
-        w = self._w
-        behind = (count - w[_NEXT]) & _MASK
-        room = self.length <= RECORDS - _CLOSING
-        if behind > self.ring[0]:
+    def fold(self) -> bool:
+        """Take in some of the periods that have passed. Returns whether to call again."""
+        w, count, last = self._w, self._sample[PERIODS], len(self.ring) // 4 - 1
+        behind = (count - w[_NEXT]) & MASK
+        room = self.length <= self._room
+        if behind > last:
             if room:
                 self.close()
-                lost = behind - (self.ring[0] >> 1)
+                lost = behind - (last >> 1)
                 self.put_wide(GAP, 0, lost)
-                w[_NEXT] = (count - (self.ring[0] >> 1)) & _MASK
+                w[_NEXT] = (count - (last >> 1)) & MASK
             return room
         take = min(behind, _BURST, (w[_STRIDE] if room and w[_SEEN] else LONGEST) - w[_PERIODS])
         if room and not w[_SEEN]:
             take = min(take, max(w[_STRIDE] - w[_PERIODS], 1))
         if take > 0:
-            self._gather(take)
+            self._gather(take, last)
         if room and w[_PERIODS] >= (w[_STRIDE] if w[_SEEN] else LONGEST):
             self.close()
             return behind > take
         return 0 < take < behind
 
-    @micropython.native
     def close(self) -> None:
         """Put the open bucket in the report, if there is room."""
         w = self._w
         seen = w[_SEEN]
-        if not w[_PERIODS] or self.length > RECORDS - _CLOSING:
+        if not w[_PERIODS] or self.length > self._room:
             return
         if not seen:
             self.put_wide(GAP, 0, w[_PERIODS])
@@ -127,7 +117,7 @@ class Tap:
         w[_PERIODS] = w[_SEEN] = 0
 
     @micropython.viper
-    def _gather(self, take: int):  # type: ignore[no-untyped-def]
+    def _gather(self, take: int, last: int):  # type: ignore[no-untyped-def]
         w = ptr32(self._w)
         ring = ptr16(self.ring)
         k = w[_NEXT]
@@ -144,7 +134,7 @@ class Tap:
             y_sum = y_high = u_sum = u_high = 0
             y_low = u_low = 0xFFFF
         while k < end:
-            at = 4 + ((k & ring[0]) << 2)
+            at = (k & last) << 2
             if ring[at] == (k & 0xFFFF):
                 seen += 1
                 r = ring[at + 1]
@@ -161,7 +151,7 @@ class Tap:
                 if x > u_high:
                     u_high = x
             k += 1
-        w[_NEXT] = k & _MASK
+        w[_NEXT] = k & int(MASK)
         w[_PERIODS] += take
         w[_SEEN] = seen
         w[_R] = r
@@ -171,3 +161,10 @@ class Tap:
         w[_U] = u_sum
         w[_U + 1] = u_low
         w[_U + 2] = u_high
+
+
+@micropython.viper
+def _copy(report: object, at: int, frame: object):  # type: ignore[no-untyped-def]
+    to, source = ptr8(report), ptr8(frame)
+    for k in range(int(SIZE)):
+        to[at + k] = source[k]

@@ -1,41 +1,23 @@
 """What every loop offers its operator: the setpoint and its ramps, manual mode, the guard, and waiting.
 
-The samples may cut into the main program anywhere, never the other way round. So each change that the main
-program makes is one word, or words in an order that is right at every point.
+A sample may interrupt any of this: see kernels/sample.py.
 """
 
 import time
-from array import array
 
 import steadyloop
+from steadyloop.generated.sample_words import (
+    AUTO, CAUSE, HELD, MODE, OVERRUNS, PERIOD, PERIODS, PERIODS_HIGH, R, RUNNING, STATE, TOOK, U, UNSAFE, Y,
+)
 from steadyloop.laws.base import IntegerLaw, from_counts, to_counts
 from steadyloop.laws.checks import number
-from steadyloop.viper import const, micropython, ptr32
+from steadyloop.viper import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any, Callable, Self  # noqa: UP035
 
     from steadyloop.loops.guard import Guard
-
-# The main program writes these.
-_RUNNING = const(0)
-_PERIOD = const(1)  # microseconds
-_MANUAL = const(2)  # 1; or 2, for a PinLoop's next sample only
-_R = const(3)  # the samples' during a ramp
-# The samples write these; but in manual mode _U is the main program's.
-_U = const(4)
-_Y = const(5)
-_DUE = const(6)  # when the next sample is, in ticks
-_PERIODS = const(7)  # since the start; two words, low and high
-_OVERRUNS = const(9)
-# A ramp. The main program writes them all while _LEFT is 0, and _LEFT last.
-_LEFT = const(10)  # samples
-_LENGTH = const(11)
-_RISE = const(12)  # whole counts a sample, rounded down, plus 0x10000
-_FRACTION = const(13)  # and this many _LENGTHths of a count
-_CARRY = const(14)
-_WORDS = const(16)  # The last is the subclass's.
 
 _LAW_U = const(1)  # in a law's words
 _LONGEST_RAMP = const(0x20000000)  # samples
@@ -46,9 +28,7 @@ class Loop:
     """What the operator of a loop sees and sets. A subclass takes the samples, and has `start` and `stop`."""
 
     about: "dict[str, Any] | None" = None  # for `steadyloop watch`: a name, units and the wiring
-    _server: "Any" = None
-    _first_u: "int | None" = None
-    _replaced: "Any" = None  # the program's own law, once the host has put another in its place
+    _new_sample: "Any"  # a subclass of Sample
 
     def __init__(
         self,
@@ -60,87 +40,90 @@ class Loop:
         y_range: "tuple[float, float] | None" = None,
         u_range: "tuple[float, float] | None" = None,
     ) -> None:
-        self.law, self.guard = law, guard
-        self.error: BaseException | None = None
-        self._dt = number("dt", _own(law, "dt", dt, None), 0, 500)
+        # Each attribute is set here, since `read` and `write` may use the loop: see Sample.
+        self.law, self.guard, self.about = law, guard, self.about
+        self._server: Any = None
+        self._operator: Any = None  # what a host has asked for, once the loop is served
+        self._first_u: int | None = None
+        self._own_law = law  # A host may put another in its place.
+        self._errors: list[BaseException | None] = [None]  # as a list, so that machine code can set it
+        self._trips: list[BaseException | None] = [None]  # by cause
+        self._starts = 0
+        self._waiting = False
+        self._dt = number("dt", _own(law, "dt", dt, None), 0)
         self._y_range = _own(law, "y_range", y_range, (0, 0xFFFF))
         self._u_range = _own(law, "u_range", u_range, (0, 0xFFFF))
         self._safe = to_counts(0 if safe is None else number("safe", safe, *self._u_range), self._u_range)
-        self._waiting = False
-        self._w = array("i", bytes(4 * _WORDS))
-        self._w[_U] = self._safe
-        self._w[_PERIOD] = round(self._dt * 1e6)
+        self._sample = self._new_sample(self._safe, getattr(law, "wrap", False) is True)
+        self._w = self._sample.w
         self.setpoint = setpoint
-        self._arm_guard()  # so that bad settings are refused now
+        self._clear()  # so that a guard's bad settings are refused now
+        self._use(law)
 
     @property
     def setpoint(self) -> float:
-        counts = self._w[_R]
+        counts = self._w[R]
         as_given = counts == to_counts(self._setpoint, self._y_range)
         return self._setpoint if as_given else from_counts(counts, self._y_range)
 
     @setpoint.setter
     def setpoint(self, value: float) -> None:
-        self._setpoint = number("setpoint", value, *self._y_range)
-        self._aim(to_counts(value, self._y_range))
+        self.ramp(value, 0)
 
     def ramp(self, setpoint: float, seconds: float) -> None:
         """Move the setpoint there in a straight line, from the next sample on. Returns at once."""
-        end = to_counts(number("setpoint", setpoint, *self._y_range), self._y_range)
-        length = round(number("seconds", seconds, 0, _LONGEST_RAMP * self._dt) / self._dt)
-        w = self._w
-        w[_LEFT] = 0
-        self._setpoint = float(setpoint)
-        if not length:
-            w[_R] = end
-            return
-        rise = end - w[_R]
-        if self._wraps:
-            rise = (rise + 0x8000 & 0xFFFF) - 0x8000
-        w[_RISE], w[_FRACTION] = rise // length + 0x10000, rise % length
-        w[_LENGTH], w[_CARRY] = length, length >> 1
-        w[_LEFT] = length
+        end = number("setpoint", setpoint, *self._y_range)
+        periods = round(number("seconds", seconds, 0, _LONGEST_RAMP * self._dt) / (self._dt or 1))
+        self._setpoint = end
+        self._sample.aim(to_counts(end, self._y_range), periods)
 
     @property
     def y(self) -> float:
         """The last measurement."""
-        return from_counts(self._w[_Y], self._y_range)
+        return from_counts(self._w[Y], self._y_range)
 
     @property
     def u(self) -> float:
-        """The last output."""
-        return from_counts(self._w[_U], self._u_range)
+        """The last output; or NaN while it is unknown, because the safe output could not be written."""
+        return float("nan") if self._w[STATE] == UNSAFE else from_counts(self._w[U], self._u_range)
 
     @property
     def running(self) -> bool:
-        return self._w[_RUNNING] != 0
+        return self._w[STATE] == RUNNING
+
+    @property
+    def error(self) -> "BaseException | None":
+        """What stopped the loop."""
+        return self._trips[self._w[CAUSE]] or self._failure()
+
+    @error.setter
+    def error(self, error: "BaseException | None") -> None:
+        self._w[CAUSE], self._errors[0] = 0, error
 
     @property
     def periods(self) -> int:
         """Since the start, overruns included."""
         w = self._w
         while True:
-            high, low = w[_PERIODS + 1], w[_PERIODS]
-            if high == w[_PERIODS + 1]:
+            high, low = w[PERIODS_HIGH], w[PERIODS]
+            if high == w[PERIODS_HIGH]:
                 return high << 30 | low
 
     @property
     def overruns(self) -> int:
         """The periods since the start that ended without a new output."""
-        return self._w[_OVERRUNS]
+        return self._w[OVERRUNS]
 
     def manual(self, u: "float | None" = None) -> None:
         """Hold the output at `u`, or where it is, and go on measuring. Ends a host's test; obeys its stop."""
-        counts = None if u is None else to_counts(number("u", u, *self._u_range), self._u_range)
+        counts = -1 if u is None else to_counts(number("u", u, *self._u_range), self._u_range)
         self._end_test()
-        if counts is None:
-            self._w[_MANUAL] = 1
-        elif not (self._server and self._server.holding):
+        if not (self._operator and self._operator.holding):
             self._hold(counts)
 
     def automatic(self) -> None:
         """Hand the output back to the law, without a bump; unless a host has stopped it, or is testing."""
-        if not (self._server and self._server.holding):
+        if not (self._operator and self._operator.holding):
             self._release()
 
     def start(self) -> None:
@@ -161,7 +144,7 @@ class Loop:
         """As `wait`, and meanwhile answer `steadyloop watch` and `steadyloop record`."""
         self._wait(self._end(seconds, until), True)
         if not self.running:
-            self._server.ended()
+            self._server.tell_end(self)
         self._raise_error()
 
     def __enter__(self) -> "Self":
@@ -171,16 +154,21 @@ class Loop:
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         self.stop()
 
-    @property
-    def _wraps(self) -> bool:
-        return getattr(self.law, "wrap", False) is True
+    def _set_period(self, shortest: int, longest: int, bounds: str) -> None:
+        """For a clock that counts whole microseconds. `bounds` puts the other two in words."""
+        period = round(self._dt * 1e6)
+        if not shortest <= period <= longest:
+            raise ValueError("dt must be " + bounds)
+        if abs(period - self._dt * 1e6) > period / 1000:
+            raise ValueError(f"dt must be whole microseconds to 0.1 %, such as {period}e-6")
+        self._w[PERIOD] = period
 
     def _load_server(self) -> None:
         # That takes a tenth of a second, so a loop that has only just started starts afterwards.
         fresh, held = self.running and not self.periods, self._held()
         if fresh:
             self.stop()
-        self._server = __import__("steadyloop.link.server", None, None, ("Server",)).Server(self)
+        __import__("steadyloop.link.server", None, None, ("Server",)).Server(self)
         if fresh:
             self.start()
             if held >= 0:
@@ -191,54 +179,41 @@ class Loop:
         self._end_test()
 
     def _end_test(self) -> None:
-        if self._server:
-            self._server.restore()
+        if self._operator:
+            self._operator.restore()
 
     # In counts, and allocating nothing.
 
-    def _count(self) -> int:
-        """The low 30 bits of `periods`."""
-        return self._w[_PERIODS]
-
-    def _aim(self, r: int) -> None:
-        self._w[_LEFT] = 0
-        self._w[_R] = r
-
     def _hold(self, u: int) -> None:
-        self._w[_MANUAL] = 1
-        self._w[_U] = u
+        """Manual mode, at u; or for -1, at the present output."""
+        self._w[MODE] = HELD
+        if u >= 0:
+            self._w[U] = u
 
     def _held(self) -> int:
-        return self._w[_U] if self._w[_MANUAL] == 1 else -1
+        return self._w[U] if self._w[MODE] == HELD else -1
 
     def _release(self) -> None:
-        if self._w[_MANUAL] == 1:
+        if self._w[MODE] == HELD:
             self._resume()  # Here and not on the timer, which leaves the law alone until the next line.
-            self._w[_MANUAL] = 0
+            self._w[MODE] = AUTO
 
-    def _swap(self, law: "Any") -> None:
-        """One built-in law takes over from another of the same dt and ranges, without a bump."""
-        old, was_manual = self.law, self._w[_MANUAL] == 1
-        if law.wrap != old.wrap:
-            raise ValueError("wrap cannot change while the law runs")
-        terms = [0] * len(old.term_names)
-        old.terms_counts(terms)
-        law.limit_counts(*old._limits)
-        law.feed_counts(terms[-1])
-        self._w[_MANUAL] = 1
-        try:
-            self._use(law)
-            self.law, self._replaced = law, self._replaced or old
-            if self.guard:
-                self.guard.follow(law)
-            _pass_on(self._replaced, law)
-        finally:
-            if not was_manual:
-                self._release()
+    def _write_safe(self) -> None:
+        """Write the safe output now, where the next sample may be a long way off."""
+
+    def _revive(self) -> None:
+        """The operator has chosen a mode. Only a loop on a simulated plant then runs again after a trip."""
+
+    def _failure(self) -> "BaseException | None":
+        return self._errors[0]
+
+    def _took(self) -> int:
+        """The microseconds of a sample."""
+        return self._w[TOOK]
 
     def _use(self, law: "Any") -> None:
         """Have the samples step this law."""
-        raise NotImplementedError
+        self._sample.use(law, self.guard)
 
     # A wait is several small functions. MicroPython takes a large one's frame from the heap, and the search
     # for room holds a soft timer's sample up for over 0.1 ms.
@@ -260,8 +235,8 @@ class Loop:
     def _idle(self, end: "int | None", serving: bool) -> None:
         idle = self._idler(serving)
         self._waiting = True
-        while self._w[_RUNNING]:
-            more = _NAP // self._w[_PERIOD]
+        while self._w[STATE] == RUNNING:
+            more = _NAP // self._w[PERIOD]
             if end is not None:
                 more = min(more, end - self.periods - 1)
                 if more < 0:
@@ -291,8 +266,8 @@ class Loop:
         """The part of `start` that comes before the first sample."""
         w, law = self._w, self.law
         self._end_test()
-        if w[_MANUAL] != 1:
-            w[_U] = self._safe
+        if w[MODE] != HELD:
+            w[U] = self._safe
         if not (self.periods or self.error):  # An error may have come after the law's first step.
             inner = law.law if hasattr(law, "law_step") else law  # A schedule's own words hold no u.
             self._first_u = inner.w[_LAW_U] if isinstance(inner, IntegerLaw) else None
@@ -300,45 +275,24 @@ class Loop:
             self._resume()
         else:  # As it first started. A bumpless hand-over would have the integrator swallow the error.
             law.resume(self._first_u, False)
-        self.error = None
-        w[_PERIODS] = w[_PERIODS + 1] = w[_OVERRUNS] = 0
-        self._arm_guard()
+        w[PERIODS] = w[PERIODS_HIGH] = w[OVERRUNS] = 0
+        self._clear()
 
-    def _arm_guard(self) -> None:
-        if self.guard is not None:
-            if not hasattr(self.guard, "check"):
-                raise ValueError(f"guard must be a Guard, not {self.guard!r}")
-            self.guard.arm(self._dt, self._y_range, self._safe, self._wraps)
-            self.guard.follow(self.law)
-            # By cause. Made now, since an interrupt cannot allocate.
-            self._trips = [steadyloop.Tripped(cause) for cause in self.guard.causes()]
+    def _clear(self) -> None:
+        """Forget any error, and arm the guard."""
+        self.error, guard = None, self.guard
+        self._starts += 1
+        if guard is not None:
+            if not hasattr(guard, "check"):
+                raise ValueError(f"guard must be a Guard, not {guard!r}")
+            guard.arm(self._dt, self._y_range, self._safe, getattr(self.law, "wrap", False) is True)
+            guard.follow(self.law)
+            # Made now, since an interrupt cannot allocate.
+            self._trips = [cause and steadyloop.Tripped(cause) for cause in guard.causes()]  # type: ignore[misc]
 
     def _resume(self) -> None:
         if hasattr(self.law, "resume"):
-            self.law.resume(self._w[_U])
-
-    @micropython.viper
-    def _advance_ramp(self):  # type: ignore[no-untyped-def]
-        """One period's move, once its sample is over. _LEFT is not 0."""
-        w = ptr32(self._w)
-        r = w[_R] + w[_RISE]
-        carry = w[_CARRY] + w[_FRACTION]
-        if carry >= w[_LENGTH]:
-            carry -= w[_LENGTH]
-            r += 1
-        w[_CARRY] = carry
-        w[_R] = r & 0xFFFF
-        w[_LEFT] = w[_LEFT] - 1
-
-
-def _pass_on(replaced: "Any", law: "Any") -> None:
-    """The program goes on giving limits and feeds to the law that it made. Have them reach `law` too."""
-
-    def feed_counts(u: int) -> None:
-        type(replaced).feed_counts(replaced, u)
-        law.feed_counts(u)
-
-    replaced._guard, replaced.feed_counts = law, feed_counts  # A law tells its `_guard` of new limits.
+            self.law.resume(self._w[U])
 
 
 def _own(law: object, name: str, given: "Any", default: "Any") -> "Any":

@@ -7,10 +7,13 @@ with FastLoop(law, adc=26, pwm=16, setpoint=1.5, guard=guard) as loop:
 import sys
 from array import array
 
+from steadyloop.generated.guard_words import CAUSE as GUARDS_CAUSE
+from steadyloop.generated.sample_words import AUTO, CAUSE, LAST_SLOT, LEFT, MODE, OPTIONS, PERIOD, R, RECORDED, STATE, U
 from steadyloop.laws.base import to_counts
 from steadyloop.loops.base import Loop
 from steadyloop.loops.fast_sampler import Sampler, in_use
 from steadyloop.loops.guard import Guard
+from steadyloop.loops.sample import Sample
 from steadyloop.loops.timer import _started
 from steadyloop.viper import const, micropython
 
@@ -18,18 +21,19 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-# Of controls.py
-_PERIOD = const(1)
-_MANUAL = const(2)
-_R = const(3)
-_U = const(4)
-_LEFT = const(10)
-
 _SHORTEST = const(4)  # microseconds
 _LONGEST = const(1000)  # The ADC cannot pace itself much more slowly.
 _SHARE = const(90)  # the percentage of a period that the longest sample may take
 _GPIO_CONTROL = const(0x40014004)  # of GPIO 0; each has two words
 _PWM_FUNCTION = const(4)
+
+
+class FastSample(Sample):
+    sampler: "Any" = None  # of the last start
+
+    def bind(self) -> None:
+        if self.sampler:
+            self.sampler.tap(self.ring)
 
 
 class FastLoop(Loop):
@@ -39,8 +43,7 @@ class FastLoop(Loop):
     The loop stops, with its output at `safe`, when nothing refers to it any more.
     """
 
-    _sampler: "Any" = None  # of the last start
-    _error: "BaseException | None"
+    _new_sample = FastSample
 
     def __init__(
         self,
@@ -60,33 +63,21 @@ class FastLoop(Loop):
         if not hasattr(law, "dt"):
             raise ValueError("law must have its dt and ranges, which a loaded law lacks")
         super().__init__(law, setpoint, safe, guard)
-        period = self._w[_PERIOD]
-        if not _SHORTEST <= period <= _LONGEST:
-            raise ValueError(f"dt must be from {_SHORTEST}e-6 to 0.001; for a slower loop use PinLoop")
-        if abs(period - self._dt * 1e6) > period / 1000:
-            raise ValueError(f"dt must be whole microseconds to 0.1 %, such as {period}e-6")
+        self._set_period(_SHORTEST, _LONGEST, f"from {_SHORTEST}e-6 to 0.001; for a slower loop use PinLoop")
         self._zero = 0
         if len(self._pins) == 2:
             if not self._u_range[0] < 0 < self._u_range[1]:
                 raise ValueError("u_range must run from below 0 to above it for an H-bridge")
             self._zero = to_counts(0, self._u_range)
-        self._ring: array[int] | None = None
         self._longest = 0  # microseconds that a sample may take, as rehearsed
         self._last_words = _with_finaliser(_LastWords())
 
-    @property  # type: ignore[override]
-    def error(self) -> "BaseException | None":
-        """What stopped the loop. The handler cannot raise, so it leaves a number."""
-        if self._error is None and self._sampler and not self.running:
-            if self.guard and self.guard.cause:
-                self._error = self._trips[self.guard.w[0]]
-            elif self._sampler.fault:
-                self._error = RuntimeError(self._sampler.fault)
-        return self._error
-
-    @error.setter
-    def error(self, error: "BaseException | None") -> None:
-        self._error = error
+    def _failure(self) -> "BaseException | None":
+        """The handler cannot raise, so it leaves a number."""
+        sampler = self._sample.sampler
+        if sampler and not self.running and (fault := sampler.take_fault()):
+            self._errors[0] = RuntimeError(fault)
+        return self._errors[0]
 
     def start(self) -> None:
         """Time the law, set the safe output, clear any trip and start. Refuses a `dt` that cannot be held."""
@@ -104,7 +95,7 @@ class FastLoop(Loop):
                     + f"Choose another pin, or free it with Pin({gpio}, Pin.IN)"
                 )
         sampler = self._new_sampler(self._w)
-        cycles, period = self._rehearse(), self._w[_PERIOD]
+        cycles, period = self._rehearse(), self._w[PERIOD]
         self._longest = cycles * period // sampler.cycles + 1
         if 100 * cycles > _SHARE * sampler.cycles:
             least = 100 * cycles * period // (_SHARE * sampler.cycles) + 1
@@ -112,57 +103,55 @@ class FastLoop(Loop):
 
         self._begin()
         sampler.connect(type(self.law).step.bind(self.law), self.guard)
-        self._sampler = self._last_words.sampler = sampler
-        self._tap(self._ring)
-        _started[:] = [loop for loop in _started if loop.running or not isinstance(loop, Sampler)] + [sampler]
+        self._sample.sampler = self._last_words.sampler = sampler
+        self._sample.bind()
+        _started[:] = [loop for loop in _started if loop._w[STATE] or not isinstance(loop, Sampler)] + [sampler]
         machine.ADC(machine.Pin(self._adc))
         sampler.start(machine.PWM, [machine.Pin(gpio) for gpio in self._pins])
 
     @micropython.native  # Ctrl-C is not heard in native code, so a second one cannot cut this short.
     def stop(self) -> None:
         """Set the safe output, and take no more samples."""
-        if self._sampler:
-            self._sampler.stop()
-        self._w[_U] = self._safe  # even if it had stopped already, or a restart would give a manual output
+        if self._sample.sampler:
+            self._sample.sampler.stop()
+        self._w[U] = self._safe  # even if it had stopped already, or a restart would give a manual output
 
     def _use(self, law: "Any") -> None:
         if self.running:
             raise ValueError("a FastLoop must be stopped to change its law, since the new one must be timed")
         _check_law(law)
+        super()._use(law)
 
-    def _tap(self, ring: "array[int] | None") -> None:
-        self._ring = ring
-        if ring:
-            ring[1] = self._longest
-        if self._sampler:
-            self._sampler.tap(ring)
+    def _took(self) -> int:
+        return self._longest
 
     def _interrupted(self) -> None:
         self.stop()  # The handler would never hear Ctrl-C.
 
     def _nap(self, periods: int) -> int:
-        self._sampler.inspect()
-        return periods * self._w[_PERIOD] // 1000
+        self._sample.sampler.inspect()
+        return periods * self._w[PERIOD] // 1000
 
     def _new_sampler(self, w: "array[int]") -> Sampler:
-        return Sampler(self._code, w, self._adc, self._pins, self._zero, self._safe)
+        return Sampler(self._code, w, self._adc, self._pins, self._zero)
 
     def _rehearse(self) -> int:
         """The cycles that a sample needs, timed on copies: each way to start, in and at the limits."""
         w, law, guard = array("i", self._w), _Understudy(self.law), None
-        w[_MANUAL] = 0
+        w[MODE] = AUTO
         if self.guard:
             guard = Guard(stall=(self._y_range[1] - self._y_range[0], 0.001))
-            guard.arm(0.001, self._y_range, self._safe, self._wraps)
+            guard.arm(0.001, self._y_range, self._safe, self.law.wrap)
         sampler = self._new_sampler(w)
         sampler.connect(law.step, guard)
-        sampler.tap(array("H", bytes(16)))
+        sampler.tap(array("H", bytes(8)))
+        w[LAST_SLOT], w[OPTIONS] = 0, w[OPTIONS] | RECORDED
         adc, most = sampler.rehearse(), [0, 0]
-        for mode in (1, 2, 3, 4, 0):  # see law.py
+        for mode in (1, 2, 3, 4, 0):  # see laws/base.py
             for r, y in ((0x8000, 0x7F0), (0xFFFF, 0), (0xFFFF, 0), (0, 0xFFF), (0x4000, 0x4C0)):
-                law.header[0], w[_R], w[_LEFT], adc[1] = mode, r, 1, y
+                law.header[0], w[R], w[LEFT], w[CAUSE], adc[1] = mode, r, 1, 0, y
                 if guard:
-                    guard.w[0] = 0  # no trip
+                    guard.w[GUARDS_CAUSE] = 0
                 most[mode > 0] = max(most[mode > 0], sampler.time_sample())
         # A hand-over comes alone, so it may borrow what the next sample leaves of its period.
         return max(most[0], sum(most) // 2)

@@ -7,6 +7,7 @@ Addresses and bits are those of the Pico SDK's hardware/regs.
 
 from array import array
 
+from steadyloop.generated.sample_words import PERIOD, RUNNING, SAFE, STATE, STOPPED, U
 from steadyloop.viper import const, micropython, ptr32
 
 TYPE_CHECKING = const(False)
@@ -43,8 +44,8 @@ _MICROSECONDS = const(0x40054028)  # TIMERAWL
 
 _LEAD = const(3)  # microseconds from the start of a conversion, which takes 2, to the wrap
 
-# The words that lie before the handler's code. First, addresses; 0 for a guard or a ring that is absent.
-_LOOP = const(0)  # the words of controls.py
+# The words that lie before the handler's code. First, addresses.
+_LOOP = const(0)  # the sample's words
 _GUARD = const(1)
 _RING = const(2)
 _LAW = const(3)  # a bound step in machine code
@@ -61,37 +62,31 @@ _LAST = const(12)  # what TOP should hold
 _ZERO = const(13)  # the u at which both pins are low
 _GAIN = const(14)  # steps of the PWM for a count of u, in Q16
 _FORWARD = const(15)  # the shift to the half of CC that u above _ZERO drives
-_SAFE = const(16)  # in counts
 # The handler's own
-_DUE = const(17)  # the microsecond from which the next sample may be taken
-_BEHIND = const(18)  # samples in a row that ended after the next was due
-_BEHIND_AT = const(19)  # the number of the last of them
-_FAULT = const(20)
-_FIRST = const(21)  # where these words are, just before the code
-_WORDS = const(22)
+_DUE = const(16)  # the microsecond from which the next sample may be taken
+_BEHIND = const(17)  # samples in a row that ended after the next was due
+_BEHIND_AT = const(18)  # the number of the last of them
+_FAULT = const(19)
+_FIRST = const(20)  # where these words are, just before the code
+_WORDS = const(21)
 
 _TOO_SLOW = const(1)  # faults
 _TAKEN = const(2)
-
-# Of controls.py. Viper folds in only the constants of its own module.
-_RUNNING = const(0)
-_PERIOD = const(1)
-_U = const(4)
 
 
 class Sampler:
     """A copy of the handler, and all that it points to. `w` is the loop's words, and `pins` drive u."""
 
-    def __init__(self, code: bytes, w: "array[int]", adc: int, pins: "tuple[int, ...]", zero: int, safe: int):
+    def __init__(self, code: bytes, w: "array[int]", adc: int, pins: "tuple[int, ...]", zero: int):
         from machine import freq, mem32
 
-        cycles, left = divmod(freq() * w[_PERIOD], 1000000)  # type: ignore[operator]
+        cycles, left = divmod(freq() * w[PERIOD], 1000000)  # type: ignore[operator]
         dividers = [n for n in range(1, 256) if cycles % n == 0 and cycles // n <= 0xFFFF]
         if left or not dividers:
             raise ValueError("dt must be a whole number of the processor's cycles")
         steps, reach = cycles // dividers[0], max(zero, 0xFFFF - zero)
         number = pins[0] >> 1 & 7
-        self.w = w
+        self._w = w
         self.cycles = cycles
         self.block = h = array("I", bytes(4 * _WORDS) + code)
         self._held: dict[int, object] = {}
@@ -102,7 +97,7 @@ class Sampler:
         h[_BIT], h[_CONVERT] = 1 << number, adc - 26 << 12 | _MANY | _ENABLED
         h[_DIVIDER], h[_LAST] = dividers[0] << 4, steps - 1
         h[_ZERO], h[_GAIN] = zero, ((steps << 16) + (reach >> 1)) // reach
-        h[_FORWARD], h[_SAFE] = 16 * (pins[0] & 1), safe
+        h[_FORWARD] = 16 * (pins[0] & 1)
 
     def point(self, word: int, target: "Any") -> None:
         """Give the handler an array or an object, and keep it from the collector."""
@@ -113,21 +108,17 @@ class Sampler:
         self.point(_LAW, step)
         self.point(_GUARD, guard and guard.w)
 
-    def tap(self, ring: "array[int] | None") -> None:
+    def tap(self, ring: "array[int]") -> None:
         self.point(_RING, ring)
 
-    @property
-    def running(self) -> bool:
-        return self.w[_RUNNING] != 0
-
-    @property
-    def fault(self) -> "str | None":
-        """Why the samples were given up, if they were."""
+    def take_fault(self) -> "str | None":
+        """Why the samples were given up, if they were. It is told once."""
+        fault, self.block[_FAULT] = self.block[_FAULT], 0
         return (
             None,
             "the samples kept taking longer than dt",
             "something else changed the loop's PWM slice",
-        )[self.block[_FAULT]]
+        )[fault]
 
     @micropython.native  # Ctrl-C is not heard in native code.
     def start(self, connect: "Callable[[Any], object]", pins: "list[Any]") -> None:
@@ -147,12 +138,12 @@ class Sampler:
             nvic[_ICER] = 1 << _WRAP_IRQ
             nvic[_ICPR] = 1 << _WRAP_IRQ
             w, pwm = ptr32(h[_LOOP]), ptr32(h[_SLICE])
-            w[_RUNNING] = 0
-            pwm[_CC] = int(self._compare(h[_SAFE]))
+            w[int(STATE)] = int(STOPPED)
+            pwm[_CC] = int(self._compare(w[int(SAFE)]))
             pwm[_DIV] = h[_DIVIDER]
             pwm[_TOP] = h[_LAST]
             pwm[_CSR] = 1  # A soft reset halts the counter, which would freeze the pin where it is.
-            w[_U] = h[_SAFE]
+            w[int(U)] = w[int(SAFE)]
             adc = ptr32(h[_ADC])
             adc[_CS] = adc[_CS] & ~(_MANY | _ONCE)
             adc[_PACE] = 0
@@ -164,7 +155,7 @@ class Sampler:
         self.stop()
         h = ptr32(self.block)
         pwm = ptr32(h[_SLICE])
-        if h[_DUE] and pwm[_TOP] == h[_LAST] and pwm[_CC] == int(self._compare(h[_SAFE])):
+        if h[_DUE] and pwm[_TOP] == h[_LAST] and pwm[_CC] == int(self._compare(ptr32(h[_LOOP])[int(SAFE)])):
             pwm[_CSR] = pwm[_CSR] | 1
 
     @micropython.viper
@@ -222,7 +213,7 @@ class Sampler:
         h[_OLD_HANDLER] = vector[0]
         vector[0] = h[_HANDLER]
         h[_BEHIND] = h[_FAULT] = 0
-        ptr32(h[_LOOP])[_RUNNING] = 1
+        ptr32(h[_LOOP])[int(STATE)] = int(RUNNING)
         nvic[_IPR1] = nvic[_IPR1] & ~0xFF  # before every other interrupt
         nvic[_ICPR] = 1 << _WRAP_IRQ
         nvic[_ISER] = 1 << _WRAP_IRQ
@@ -232,8 +223,8 @@ class Sampler:
         h = ptr32(self.block)
         adc, pwm, nvic = ptr32(_ADC_BASE), ptr32(h[_SLICE]), ptr32(_NVIC)
         slices, now = ptr32(_PWM_BASE), ptr32(_MICROSECONDS)
-        period = ptr32(h[_LOOP])[_PERIOD]
-        safe = int(self._compare(h[_SAFE]))
+        period = ptr32(h[_LOOP])[int(PERIOD)]
+        safe = int(self._compare(ptr32(h[_LOOP])[int(SAFE)]))
         count = h[_LAST] - h[_LAST] * _LEAD // period
         convert = h[_CONVERT] | adc[_CS] & 2  # The temperature sensor stays as it is.
         enabled = nvic[_ISER]

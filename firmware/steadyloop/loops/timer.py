@@ -6,44 +6,59 @@ with PinLoop(law, adc.read_u16, pwm.duty_u16, setpoint=40.0) as loop:
 
 import sys
 
+from steadyloop.generated.sample_words import (
+    AUTO, DUE, MASK, MODE, OPTIONS, PERIOD, RUNNING, SAFE, SKIP, STATE, STOPPED, U, UNSAFE, WATCHDOG, ENDING,
+)
+from steadyloop.generated.tick import tick
 from steadyloop.laws.base import Law
 from steadyloop.loops.base import Loop
+from steadyloop.loops.sample import Sample, to_integer, to_reading
 from steadyloop.loops.ticks import ticks_diff, ticks_us
-from steadyloop.viper import const, micropython, ptr16, ptr32
+from steadyloop.viper import const, micropython
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from array import array
     from typing import Any, Callable  # noqa: UP035
 
     from steadyloop.loops.guard import Guard
-
-# Viper folds in only the constants of its own module, so these repeat those of controls.py.
-_RUNNING = const(0)
-_PERIOD = const(1)
-_MANUAL = const(2)
-_R = const(3)
-_U = const(4)
-_Y = const(5)
-_DUE = const(6)
-_PERIODS = const(7)
-_OVERRUNS = const(9)
-_LEFT = const(10)
-
-# Which of these the loop has. A word is tested in a tenth of the time that it takes to find an attribute.
-_HAS = const(15)
-_GUARD = const(1)
-_WATCHDOG = const(2)
-_RING = const(4)
-
-_MASK = const(0x3FFFFFFF)  # Ticks wrap here, and any larger integer would allocate.
-_HALF = const(0x20000000)
-_REACH = const(0xFFF)  # counts by which a reading beyond its range may pull the setpoint in from that end
 
 # A running loop that nothing referred to would be collected, timer and all, with its output left on.
 # The host's tools call `stop` on each of these before they take a board over, so both names must stay.
 _started: "list[Any]" = []
 sys.modules["steadyloop.loop"] = sys.modules[__name__]
+
+
+class TimerSample(Sample):
+    """`callback` is for the timer."""
+
+    tick = tick
+    errors: "list[BaseException | None]"
+
+    def connect(self, loop: "PinLoop", read: "Any", write: "Any") -> None:
+        self.read, self.read_counts = read, to_integer if loop.guard is None else to_reading
+        self.write, self.halt = write, getattr(write, "halt", write)  # SlowPWM takes its time over a write.
+        self.clock, self.feed, self.errors = ticks_us, loop._feed, loop._errors
+        self.retry, self.finish = loop._retry, loop._finish
+        self.w[OPTIONS] |= WATCHDOG * (loop._feed is not None)
+        self.bind()
+
+    def bind(self) -> None:
+        if hasattr(self, "finish"):
+            self.callback = tick.bind(self) if hasattr(tick, "bind") else self._protected
+
+    @micropython.native
+    def _protected(self, timer: object) -> None:
+        """In machine code, compiler/timer_glue.py on the host does this."""
+        try:
+            unheard = self.tick(0)
+        except BaseException as error:  # Ctrl-C too: MicroPython would print it and carry on.
+            self.errors[0] = self.errors[0] or error
+            try:
+                unheard = self.tick(1)
+            except BaseException:  # It must not escape, or a hard timer would be cancelled.
+                return
+        if unheard:
+            raise self.errors[0]  # type: ignore[misc]  # so that it is printed
 
 
 class PinLoop(Loop):
@@ -54,6 +69,8 @@ class PinLoop(Loop):
     None for no reading. Each period feeds `watchdog`, a `machine.WDT`. `dt` and the ranges default to the
     law's. The timer is a hard interrupt where the port has one: pass `hard=False` if your own code allocates.
     """
+
+    _new_sample = TimerSample
 
     def __init__(
         self,
@@ -79,34 +96,27 @@ class PinLoop(Loop):
         if not (watchdog is None or callable(self._feed)):
             raise ValueError(f"watchdog must be a machine.WDT, not {watchdog!r}")
         super().__init__(law, setpoint, safe, guard, dt, y_range, u_range)
-        if self._dt < 49.9e-6:  # A board's floats may round 50 us down.
-            raise ValueError("dt must be at least 50e-6")
-        period = self._w[_PERIOD]
-        if abs(period - self._dt * 1e6) > period / 1000:
-            raise ValueError(f"dt must be whole microseconds to 0.1 %, such as {period}e-6")
+        self._set_period(50, 500000000, "at least 50e-6, and at most 500")
         if hasattr(write, "_suit"):
             write._suit(self)
         # Once started: whether the timer is a hard one. That would feed the watchdog of a hung interpreter.
         self.hard = hard and watchdog is None
-        self._read: Any = read
-        self._write, self._timer = write, timer
-        self._halt = getattr(write, "halt", write)  # for a `write` that takes its time, as SlowPWM does
-        self._use(law)
-        self._check: Any = guard and guard.check
-        self._w[_HAS] = _GUARD * (guard is not None) | _WATCHDOG * (watchdog is not None)
+        self._timer = timer
         self._number = -1  # of a timer that the loop chose itself
+        self._write_softly = self._try_safe  # Binding it in an interrupt would allocate.
+        self._sample.connect(self, read, write)
 
     def start(self) -> None:
         """Set the safe output, clear any trip and return. The first sample comes `dt` later."""
         if self.running:
             return
-        self._halt(self._safe)
+        self._stop_samples()
         again = self.periods
         self._begin()
-        if again and not self._w[_MANUAL] and isinstance(self.law, Law):
-            self._w[_MANUAL] = 2  # A restart's first output is the safe one.
+        if again and self._w[MODE] == AUTO and isinstance(self.law, Law):
+            self._w[MODE] = SKIP  # A restart's first output is the safe one.
         if not (self._feed and self in _started):  # Else its timer has been running all along.
-            _started[:] = [loop for loop in _started if loop.running or getattr(loop, "_feed", None)]
+            _started[:] = [loop for loop in _started if loop._w[STATE] or getattr(loop, "_feed", None)]
             if self._timer is None or self._number >= 0:
                 self._choose_timer()
             _started.append(self)
@@ -120,33 +130,55 @@ class PinLoop(Loop):
 
     @micropython.native  # Ctrl-C is not heard in native code, so a second one cannot cut this short.
     def stop(self) -> None:
-        """Set the safe output, and take no more samples."""
-        was_running = self._w[_RUNNING]
-        self._w[_RUNNING] = 0  # A callback may be queued already.
-        self._w[_U] = self._safe
+        """Set the safe output, and take no more samples. If `write` raises, the timer goes on trying."""
         try:
-            self._halt(self._safe)
+            self._stop_samples()
         finally:
-            # A watchdog cannot be turned off. Left hungry, it would reset the chip and so undo the stop.
-            if was_running and not self._feed:
-                self._timer.deinit()
+            self._w[U] = self._safe
 
-    def _use(self, law: "Any") -> None:
-        # Clamped here, since viper keeps only the low bits of a large integer, whatever its sign.
-        self._step = (
-            law.step if isinstance(law, Law) else lambda r, y: min(max(int(law.step(r, y)), 0), 0xFFFF)
-        )
+    @micropython.native
+    def _stop_samples(self) -> None:
+        w = self._w
+        ticking, w[STATE] = w[STATE], STOPPED  # A callback may be queued already.
+        try:
+            self._write_safe()
+        except BaseException:
+            if ticking:
+                w[STATE] = UNSAFE
+            raise
+        if ticking:
+            self._finish()
 
-    def _tap(self, ring: "array[int]") -> None:
-        """Keep samples in `ring`: a mask, the last one's microseconds, two spare; then each k, r, y, u."""
-        self._ring = ring
-        self._w[_HAS] |= _RING
+    def _write_safe(self) -> None:
+        self._sample.halt(self._w[SAFE])
+
+    def _retry(self) -> None:
+        """The safe output is still not written. On a hard timer, the cause may be that `write` allocates."""
+        if self.hard:
+            micropython.schedule(self._write_softly, None)
+
+    def _try_safe(self, _: object) -> None:
+        if self._w[STATE] == UNSAFE:
+            try:
+                self._write_safe()
+            except Exception:
+                return
+            self._w[STATE] = ENDING
+
+    def _finish(self) -> bool:
+        """The output is safe. Returns whether there is an error that no wait will raise."""
+        # A watchdog cannot be turned off. Left hungry, it would reset the chip and so undo the stop.
+        if not self._feed:
+            self._timer.deinit()
+        self._errors[0] = error = self.error
+        self._w[STATE] = STOPPED
+        return error is not None and not self._waiting
 
     def _nap(self, periods: int) -> int:
         # Only a sample can end the wait, so wake a little after one.
-        period = self._w[_PERIOD]
+        period = self._w[PERIOD]
         return (
-            max(ticks_diff(self._w[_DUE], ticks_us()) + periods * period + min(period >> 1, 5000), 0) // 1000
+            max(ticks_diff(self._w[DUE], ticks_us()) + periods * period + min(period >> 1, 5000), 0) // 1000
         )
 
     def _raise_error(self) -> None:
@@ -165,82 +197,6 @@ class PinLoop(Loop):
     @micropython.native  # Nothing may come between starting the timer and noting the time.
     def _arm(self, options: "dict[str, bool]") -> None:
         w = self._w
-        self._timer.init(period=w[_PERIOD], tick_hz=1000000, callback=self._tick, **options)
-        w[_DUE] = (ticks_us() + w[_PERIOD]) & _MASK
-        w[_RUNNING] = 1
-
-    @micropython.native
-    def _tick(self, timer: object) -> None:
-        try:
-            self._sample(None)  # Viper cannot compare with a bare None.
-        except BaseException as error:  # Ctrl-C too: MicroPython would print it and carry on.
-            self.error = error
-            self.stop()
-            if not self._waiting:
-                raise error  # so that it is printed
-
-    @micropython.viper
-    def _sample(self, none: object):  # type: ignore[no-untyped-def]
-        w = ptr32(self._w)
-        if w[_HAS] & _WATCHDOG:
-            self._feed()
-        period = w[_PERIOD]
-        late = ((int(ticks_us()) - w[_DUE] + _HALF) & _MASK) - _HALF
-        # Callbacks queue up behind an overrun. Running them would step the law faster than dt,
-        # and on a hard timer leave no time for anything else, Ctrl-C included.
-        if w[_RUNNING] == 0 or late < 0 - (period >> 2):
-            return
-
-        reading = self._read()
-        r = w[_R]
-        y = u = -1  # as the guard takes them: no reading, and no new output
-        if (w[_HAS] & _GUARD) == 0 or reading is not none:
-            y = int(reading)
-            if y >> 16:
-                # Clamping y alone would hide the error from a law whose setpoint is at that end.
-                if self._wraps:
-                    y &= 0xFFFF
-                elif y > 0:
-                    r = int(min(r, max(r + 0xFFFF - y, 0xFFFF - _REACH)))
-                    y = 0xFFFF
-                else:
-                    r = int(max(r, min(r - y, _REACH)))
-                    y = 0
-            w[_Y] = y
-            if w[_MANUAL] == 0:
-                u = int(self._step(r, y))
-                if u >> 16:
-                    u = 0xFFFF * int(u > 0)
-            w[_MANUAL] = w[_MANUAL] & 1
-        if w[_HAS] & _GUARD:
-            cause = int(self._check(r, y, u))
-            if cause:
-                raise self._trips[cause]
-        if w[_RUNNING] == 0:  # `read` or the law has called `stop`.
-            return
-        if u >= 0:
-            w[_U] = u
-        self._write(w[_U])
-
-        took = ((int(ticks_us()) - w[_DUE] + _HALF) & _MASK) - _HALF - late
-        if w[_HAS] & _RING:
-            ring = ptr16(self._ring)
-            ring[1] = (took | 0 - int(took > 0xFFFF)) & 0xFFFF
-            at = 4 + 4 * (w[_PERIODS] & ring[0])
-            ring[at] = w[_PERIODS] & 0xFFFF
-            ring[at + 1] = w[_R]
-            ring[at + 2] = w[_Y]
-            ring[at + 3] = w[_U]
-        late += took
-        passed = 1
-        if late >= period:
-            passed += late // period
-            if w[_OVERRUNS] < _MASK - passed:
-                w[_OVERRUNS] += passed - 1
-        w[_DUE] = (w[_DUE] + passed * period) & _MASK
-        late = w[_PERIODS] + passed
-        w[_PERIODS] = late & _MASK
-        w[_PERIODS + 1] += late >> 30
-        while passed and w[_LEFT]:
-            self._advance_ramp()
-            passed -= 1
+        self._timer.init(period=w[PERIOD], tick_hz=1000000, callback=self._sample.callback, **options)
+        w[DUE] = (ticks_us() + w[PERIOD]) & MASK
+        w[STATE] = RUNNING

@@ -65,6 +65,25 @@ class Driven:
         raise NotImplementedError
 
 
+class Action:
+    """For a loop's sample: a function that the owner of the words holds. It may change any of them."""
+
+    def __call__(self, *arguments: int) -> Any:
+        raise NotImplementedError
+
+
+class Query(Action):
+    """One that returns an integer."""
+
+
+class UserQuery(Query):
+    """One that may return anything. The owner's `<name>_counts` makes an integer of it."""
+
+
+class Halfwords(list[int]):
+    """An `array("H")` that the owner of the words holds."""
+
+
 @dataclass
 class Place:
     """Where a field lies. Item k of a list has each of its numbers k words after that of item 0."""
@@ -74,7 +93,7 @@ class Place:
     fields: "dict[str, Place]" = field(default_factory=dict)
     length: int | None = None  # of a list
     format: bool = False
-    driven: bool = False
+    outside: type | None = None  # of what has no words here: Driven, Halfwords or an Action
     at: int = 0
 
     def has_list(self) -> bool:
@@ -129,8 +148,8 @@ def _place(name: str, hint: Any, format: bool) -> Place:
             raise TypeError(f"{name} cannot hold another list")
         item.length = marks[0]
         return item
-    if base is Driven:
-        return Place(name, driven=True)
+    if base in (Driven, Action, Query, UserQuery, Halfwords):
+        return Place(name, outside=base)
     if not (isinstance(base, type) and issubclass(base, Words)):
         raise TypeError(f"{name} must be Signed, Unsigned, Carry, Setting, Term or a part, not {hint!r}")
     hints = get_type_hints(base, include_extras=True)

@@ -101,7 +101,7 @@ def without_self(
             match node:
                 case ast.Call(ast.Name(cast), [inner]) if cast in POINTERS and (path := path_of(inner)):
                     node.args = [array(path)]
-                case ast.Call(called, [_, *_] as arguments, []) if path := path_of(called):
+                case ast.Call(called, arguments, []) if path := path_of(called):
                     return ast.copy_location(invoke(path, arguments), node)
             return node
 

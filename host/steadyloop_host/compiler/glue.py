@@ -1,4 +1,4 @@
-"""What makes a kernel a MicroPython object. These are flat functions, compiled with each law's `step`.
+"""What makes a kernel a MicroPython object. These are flat functions, compiled with each kernel.
 
 The class's `step` acts as a method, and fetches the law's attributes on each call. `step.bind(law)` gives the
 law a `step` of its own that holds them, and that MicroPython calls with no bound method in between. Binding
@@ -9,7 +9,7 @@ This relies on the runtime table, and on the layouts of a type, a builtin functi
 py/dynruntime.h compiles into every native module of .mpy 6.3; and on 32-bit object representation A.
 """
 
-from steadyloop.viper import const, ptr32
+from steadyloop.viper import const, ptr8, ptr32
 from steadyloop_host.compiler.intrinsics import address, call, cold, here, stack, uint
 
 # The runtime table, mp_fun_table
@@ -29,6 +29,8 @@ _AS_INT = const(2)
 _AS_POINTER = const(7)
 
 _ITEMS = const(3)  # the word of an array that points to its items
+_SLOTS = const(4)  # the word of a type before its first slot
+_CALL_SLOT = const(10)  # the byte that has the number of its `call` slot
 _BINDS_SELF = const(0x20)  # a type's flag
 
 _COUNT = const(0)  # of the kernel's arguments; set for each kernel
@@ -44,7 +46,7 @@ _BOUND_TYPE = const(2)
 
 
 def kernel(this: ptr32, r: int, y: int, u: int) -> int:
-    """Replaced by the law's `step`, or by the guard's `check`, which alone has a use for `u`."""
+    """Replaced by the kernel, which may have a use for fewer arguments."""
     raise NotImplementedError
 
 
@@ -138,11 +140,35 @@ def items(array: ptr32) -> int:
     return array[_ITEMS]
 
 
-def invoke(function: int, r: int, y: int) -> int:
-    arguments = stack(2)
-    arguments[0] = box(r)
-    arguments[1] = box(y)
-    return unbox(call(runtime(_CALL), function, 2, arguments))
+def invoke(function: ptr32, count: int, a: int, b: int, c: int) -> int:
+    """Call an object with so many integers, straight through its type's `call` slot. Returns an object."""
+    arguments = stack(3)
+    if count > 0:
+        arguments[0] = box(a)
+    if count > 1:
+        arguments[1] = box(b)
+    if count > 2:
+        arguments[2] = box(c)
+    return call(call_slot(function), function, count, 0, arguments)
+
+
+def call_slot(function: ptr32) -> int:
+    kind = ptr32(function[0])
+    return kind[_SLOTS + ptr8(kind)[_CALL_SLOT]]
+
+
+def converted(converter: int, value: int) -> int:
+    """What a UserQuery's converter makes of `value`. Each leaves a small integer as it is."""
+    if value & 1:
+        return value
+    return call_with(converter, value)
+
+
+@cold
+def call_with(function: int, value: int) -> int:
+    arguments = stack(1)
+    arguments[0] = value
+    return call(runtime(_CALL), function, 1, arguments)
 
 
 def unbox(value: int) -> int:

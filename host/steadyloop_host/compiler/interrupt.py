@@ -1,32 +1,45 @@
 """The module `steadyloop.fast_handler`: FastLoop's interrupt handler, as machine code for the RP2040."""
 
+import ast
 import functools
 import inspect
 from dataclasses import replace
 from types import ModuleType
+from typing import Any
 
-from steadyloop.loops import base as controls
-from steadyloop.loops import fast_sampler, guard
+from steadyloop.kernels import guard, sample
+from steadyloop.loops import fast_sampler
 from steadyloop_host.compiler import flat, interrupt_handler, thumb
+from steadyloop_sim.inliner.flat import flat_function
 
 ARCH = "armv6m"
 NAME = "fast_handler.py"
 
-# What the handler shares with the firmware, by the name under which it calls each.
-_SHARED = {
-    "check": (guard, "Guard.check"),
-    "advance_ramp": (controls, "Loop._advance_ramp"),
-    "compare": (fast_sampler, "Sampler._compare"),
-    "stop": (fast_sampler, "Sampler.stop"),
-}
-
 
 @functools.cache
 def module_source() -> bytes:
-    functions = list(_functions(interrupt_handler).values())
-    for name, (module, method) in _SHARED.items():
-        functions.append(flat.detach(_functions(module)[method], name, {"_compare": "compare"}))
+    sampler = _functions(fast_sampler)
+    functions = [
+        *_functions(interrupt_handler).values(),
+        *map(_for_handler, (sample.take, sample.skip)),
+        flat.detach(_kernel(guard.check), "check"),
+        flat.detach(sampler["Sampler._compare"], "compare"),
+        flat.detach(sampler["Sampler.stop"], "stop", {"_compare": "compare"}),
+    ]
     return b"CODE = %r\n" % thumb.link(functions, entry="handler")
+
+
+def _kernel(kernel: Any) -> flat.Function:
+    return flat.functions(flat_function(kernel).source, kernel.__module__)[kernel.__name__]
+
+
+def _for_handler(kernel: Any) -> flat.Function:
+    """It takes the handler's words, and finds `self.<name>` through the handler's function `own_<name>`."""
+
+    def own(path: list[str], arguments: Any = ()) -> ast.expr:
+        return ast.Call(ast.Name(f"own_{path[0]}"), [ast.Name("h"), *arguments], [])
+
+    return flat.without_self(_kernel(kernel), ["h"], own, own)
 
 
 def _functions(module: ModuleType) -> dict[str, flat.Function]:

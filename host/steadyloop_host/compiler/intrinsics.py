@@ -7,6 +7,7 @@ here()                where the code's first byte is
 call(address, ...)    call a C function of integers
 stack(words)          a pointer to so many words of the stack
 @cold                 a function that seldom runs: never inlined, and its callers' paths to it set aside
+@apart                a function that is never inlined
 """
 
 from typing import Any
@@ -20,4 +21,5 @@ def cold(function: Any) -> Any:
     return function
 
 
+apart = cold
 volatile32 = uint = address = here = call = stack = _compiled_only

@@ -4,11 +4,13 @@ A board never frees a name that it has met, and it meets three for each module t
 """
 
 import ast
+import importlib
 from collections.abc import Callable, Iterator
 
 from steadyloop_host.compiler.flat import POINTERS
 
 _VIPER = "steadyloop.viper"
+_NUMBERS = ("steadyloop.generated.sample_words", "steadyloop.generated.guard_words", "steadyloop.link.protocol")
 
 
 def compile_lean(build: Callable[[bytes, str, str], bytes], source: bytes, path: str, arch: str) -> bytes:
@@ -19,9 +21,29 @@ def compile_lean(build: Callable[[bytes, str, str], bytes], source: bytes, path:
     if path != "steadyloop/viper.py":  # which others ask for these names
         if b"\nTYPE_CHECKING = const(False)" in source:  # A const with an underscore is not stored.
             source = source.replace(b"TYPE_CHECKING", b"_TYPE_CHECKING")
-        source = _without_viper(source)
+        source = _without_viper(_with_numbers(source))
     module = path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
     return build(source, path, arch).replace(_interned(path), _interned(module), 1)
+
+
+def _with_numbers(source: bytes) -> bytes:
+    """`source` with each name from a module of numbers replaced by its value, and that import blanked."""
+    tree, lines, values = ast.parse(source), source.split(b"\n"), {}
+    for node in tree.body:
+        if isinstance(node, ast.ImportFrom) and node.module in _NUMBERS:
+            module = vars(importlib.import_module(node.module))
+            values |= {alias.asname or alias.name: module[alias.name] for alias in node.names}
+            _blank(lines, node)
+    uses = [node for node in ast.walk(tree) if isinstance(node, ast.Name) and node.id in values]
+    for use in sorted(uses, key=lambda use: -use.col_offset):
+        line = lines[use.lineno - 1]
+        lines[use.lineno - 1] = line[: use.col_offset] + b"(%d)" % values[use.id] + line[use.end_col_offset :]
+    return b"\n".join(lines)
+
+
+def _blank(lines: list[bytes], node: ast.stmt) -> None:
+    for at in range(node.lineno - 1, node.end_lineno or 0):
+        lines[at] = b""
 
 
 def _without_viper(source: bytes) -> bytes:
@@ -34,8 +56,7 @@ def _without_viper(source: bytes) -> bytes:
             and node.module == _VIPER
             and not looked_up & {alias.asname or alias.name for alias in node.names}
         ):
-            for at in range(node.lineno - 1, node.end_lineno or 0):
-                lines[at] = b""
+            _blank(lines, node)
     return b"\n".join(lines)
 
 

@@ -16,6 +16,7 @@ WORD = ir.IntType(32)
 
 _POINTEES = {"ptr8": ir.IntType(8), "ptr16": ir.IntType(16), "ptr32": WORD, "volatile32": WORD}
 _CASTS = ("int", "uint", *_POINTEES)
+_DECORATORS = {"cold": ("cold", "noinline", "minsize", "optsize"), "apart": ("noinline",)}
 _ARITHMETIC = {
     **{ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.LShift: "shl"},
     **{ast.BitAnd: "and_", ast.BitOr: "or_", ast.BitXor: "xor"},
@@ -40,8 +41,8 @@ def lower(functions: Sequence[Function]) -> Any:
         made.attributes.add("nounwind")
         # There is no C library to call, and nowhere to put a table. llvmlite's list lacks these two.
         set.update(made.attributes, ('"no-builtins"', '"no-jump-tables"="true"'))
-        if any(ast.unparse(decorator) == "cold" for decorator in function.tree.decorator_list):
-            set.update(made.attributes, ("cold", "noinline", "minsize", "optsize"))
+        for decorator in function.tree.decorator_list:
+            set.update(made.attributes, _DECORATORS.get(ast.unparse(decorator), ()))
     for function in functions:
         _Lowering(function, declared).run()
     return module

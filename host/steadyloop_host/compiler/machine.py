@@ -1,23 +1,23 @@
-"""A module whose viper `step` methods are swapped for machine code that MicroPython calls directly."""
+"""A module whose viper kernels are swapped for machine code that MicroPython calls directly."""
 
 import ast
 import functools
 import inspect
 from dataclasses import replace
 
-from steadyloop_host.compiler import flat, glue, splice, thumb
+from steadyloop_host.compiler import flat, glue, splice, thumb, timer_glue
 from steadyloop_host.compiler.flat import Function
 
-_KERNELS = {"step": ["self", "r", "y"], "Guard.check": ["self", "r", "y", "u"]}
+_KERNELS = {"step": "self r y", "take": "self r y", "check": "self r y u", "tick": "self failed"}
 _MARK = 0x357E9000  # The stand-ins hold this word, and those that follow it.
 
 
 def kernels_in(source: str | bytes, file: str) -> list[Function]:
-    """The module's viper functions that are a law's generated `step`, or the guard's `check`."""
+    """The module's viper functions that the inliner wrote: a law's, the guard's or the sample's."""
     return [
         function
         for function in flat.each_function(source, file)
-        if [argument.arg for argument in function.tree.args.args] == _KERNELS.get(function.name)
+        if " ".join(argument.arg for argument in function.tree.args.args) == _KERNELS.get(function.name)
         and [ast.unparse(decorator) for decorator in function.tree.decorator_list] == ["micropython.viper"]
     ]
 
@@ -45,6 +45,9 @@ def wrap(kernel: Function) -> tuple[list[str], bytes]:
     parts = flat.functions(inspect.getsource(glue), "glue.py")
     first = parts["make"].constants["_FIRST"]
     names = ["w"]
+    if kernel.name == "tick":
+        parts |= flat.functions(inspect.getsource(timer_glue), "timer_glue.py")
+        names.append("errors")
 
     def fetch(path: list[str]) -> str:
         """The expression for an attribute's object."""
@@ -58,12 +61,24 @@ def wrap(kernel: Function) -> tuple[list[str], bytes]:
         return ast.parse(f"items({fetch(path)})", mode="eval").body
 
     def invoke(path: list[str], arguments: list[ast.expr]) -> ast.expr:
-        return ast.Call(ast.Name("invoke"), [ast.parse(fetch(path), mode="eval").body, *arguments], [])
+        function = ast.parse(fetch(path), mode="eval").body
+        if path[-1].endswith("_counts"):  # Its argument is another call's result, which is still an object.
+            return _call("unbox", _call("converted", function, *vars(arguments[0])["args"]))
+        counted = [ast.Constant(len(arguments)), *arguments, *[ast.Constant(0)] * 3][:4]
+        return _call("unbox", _call("invoke", function, *counted))
 
     body = flat.without_self(kernel, ["_this"], array, invoke)
+    for node in ast.walk(body.tree):
+        match node:
+            case ast.Expr(ast.Call(ast.Name("unbox"), [unused])):
+                node.value = unused
     count = len(body.tree.args.args) - 1
     body.tree.args.args += [ast.arg("_unused")] * (3 - count)
-    sizes = {"_END": first + len(names), "_COUNT": count}
+    sizes = {"_END": first + len(names), "_COUNT": count, "_ERRORS": first + 1}
     parts = {name: replace(part, constants={**part.constants, **sizes}) for name, part in parts.items()}
     parts["kernel"] = replace(body, name="kernel")
     return names, thumb.link(list(parts.values()), entry="make")
+
+
+def _call(name: str, *arguments: ast.expr) -> ast.expr:
+    return ast.Call(ast.Name(name), list(arguments), [])

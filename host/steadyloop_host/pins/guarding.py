@@ -10,7 +10,8 @@ from contextlib import suppress
 import numpy as np
 
 from steadyloop import to_counts
-from steadyloop.loops.guard import U_HIGH, U_LOW, Guard
+from steadyloop.generated.guard_words import U_HIGH, U_LOW
+from steadyloop.loops.guard import Guard
 from steadyloop_host.pins.precision import holds
 from steadyloop_host.pins.rehearsal import rehearse
 from steadyloop_sim.analysis import mismatch

@@ -3,28 +3,22 @@
 import ast
 import functools
 import importlib
+import inspect
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_type_hints
 
 import steadyloop
 from steadyloop import viper
 from steadyloop.parts.kernel import Kernel, state_of
-from steadyloop.parts.words import lay_out
+from steadyloop.parts.words import Driven, lay_out
 from steadyloop_sim.inliner.jumps import with_short_jumps
 from steadyloop_sim.inliner.tidy import tidy
 from steadyloop_sim.inliner.translate import translate
 from steadyloop_sim.inputs.errors import InputError
 
-_HEAD = """\
-@micropython.viper
-def step(self, r: {0}, y: {0}) -> {0}:
-    w = ptr32(self.{1})
-"""
-
-
 @dataclass(frozen=True)
 class Flat:
-    source: str  # of one viper function, `step(self, r, y)`
+    source: str  # of one viper function, such as a law's `step(self, r, y)`
     layout: tuple[Any, ...]  # the law's `_layout`
 
     @functools.cached_property
@@ -59,17 +53,28 @@ def flatten(law: type) -> Flat:
     return flat_kernel(kernel_of(law))
 
 
-@functools.lru_cache(maxsize=64)
 def flat_kernel(kernel: Kernel) -> Flat:
-    state, layout = lay_out(state_of(kernel))
+    return _flat(kernel, state_of(kernel), "step", ("r", "y"))
+
+
+def flat_function(kernel: Any) -> Flat:
+    """One of the loop's kernels. It keeps its name and its parameters."""
+    state, *parameters = inspect.signature(kernel).parameters
+    return _flat(kernel, get_type_hints(kernel)[state], kernel.__name__, tuple(parameters))
+
+
+@functools.lru_cache(maxsize=64)
+def _flat(kernel: Any, words: type, name: str, parameters: tuple[str, ...]) -> Flat:
+    state, layout = lay_out(words)
     # A schedule hands r and y on. They stay objects, since unpacking them only to pack them again is slow.
     # Its words go by a second name: see `GainSchedule._use`.
-    head = ("object", "_w") if any(place.driven for place in state.fields.values()) else ("int", "w")
-    r, y = (ast.parse(f"int({name})", mode="eval").body for name in "ry")  # A NumPy uint16 would wrap.
-    body = tidy(translate(kernel, state, r, y))
+    driving = any(place.outside is Driven for place in state.fields.values())
+    kind, array = ("object", "_w") if driving else ("int", "w")
+    arguments = (ast.parse(f"int({each})", mode="eval").body for each in parameters)  # A uint16 would wrap.
+    body = tidy(translate(kernel, state, *arguments))
     for node in ast.walk(ast.Module(body, [])):
         if isinstance(node, ast.While) and not node.body:
             node.body = [ast.Pass()]
-    body = with_short_jumps(body)
-    lines = "".join(f"    {line}\n" for line in ast.unparse(ast.Module(body, [])).split("\n"))
-    return Flat(_HEAD.format(*head) + lines, layout)
+    lines = [f"w = ptr32(self.{array})", *ast.unparse(ast.Module(with_short_jumps(body), [])).split("\n")]
+    head = f"def {name}(self, {', '.join(f'{each}: {kind}' for each in parameters)}) -> {kind}:"
+    return Flat("@micropython.viper\n" + "\n    ".join([head, *lines]) + "\n", layout)

@@ -10,10 +10,11 @@ from typing import Any
 
 import steadyloop
 from steadyloop import parts
+from steadyloop.kernels import guard, sample
 from steadyloop.moved import released_modules
 from steadyloop.parts.kernel import state_of
 from steadyloop.parts.words import BIAS, lay_out
-from steadyloop_sim.inliner.flat import built_in_kernels, flat_kernel, flatten
+from steadyloop_sim.inliner.flat import built_in_kernels, flat_function, flat_kernel, flatten
 from steadyloop_sim.inputs import user_code
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import StrPath, read_text
@@ -31,7 +32,7 @@ _BANNER = """\
 
 
 def generated_modules() -> dict[str, str]:
-    """What each law's file in `GENERATED` should hold, by file name."""
+    """What each file in `GENERATED` should hold, by file name."""
     modules = {}
     for name, kernel in built_in_kernels().items():
         flat, state = flat_kernel(kernel), lay_out(state_of(kernel))[0]
@@ -42,7 +43,22 @@ def generated_modules() -> dict[str, str]:
         modules[f"{name}.py"] = (
             f"{_BANNER.format(name=name)}{key}\n{_IMPORT}\nLAYOUT = {flat.layout}\n\n\n{flat.source}"
         )
+    for module, kernels in ((sample, (sample.take, sample.tick)), (guard, (guard.check,))):
+        name = module.__name__.rpartition(".")[2]
+        banner = _BANNER.format(name=name)
+        modules[f"{name}_words.py"] = banner + _constants(module)
+        for kernel in kernels:
+            source = flat_function(kernel).source
+            imports = _IMPORT.replace("ptr32", "ptr16, ptr32") if "ptr16" in source else _IMPORT
+            modules[f"{kernel.__name__}.py"] = f"{banner}{imports}\n\n{source}"
     return modules
+
+
+def _constants(module: Any) -> str:
+    """Each field's place, by its name in capitals; how many words there are; and the module's own numbers."""
+    places = {number.name.upper(): number.at for number, _ in lay_out(module.State)[0].numbers()}
+    own = {name: value for name, value in vars(module).items() if name.isupper() and name[0] != "_"}
+    return "".join(f"{name} = {value}\n" for name, value in dict(**places, WORDS=len(places), **own).items())
 
 
 def board_modules() -> dict[str, str]:

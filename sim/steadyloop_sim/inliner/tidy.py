@@ -1,6 +1,7 @@
 """Take out what inlining leaves behind. Viper optimises nothing, so every needless local costs cycles.
 
 Expressions have no effects. So one may be moved to wherever nothing that it reads has been written meanwhile.
+A call out of the kernel is the exception: it is never moved, and counts as writing every word.
 """
 
 import ast
@@ -8,11 +9,11 @@ import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from steadyloop_sim.inliner.trees import assign, inputs, key, known, load, substituted
+from steadyloop_sim.inliner.trees import assign, calls_out, inputs, key, known, load, substituted
 
 Block = list[ast.stmt]
 
-_RESERVED = ("w", "law", "self", "int", "ptr32", "step", "micropython")
+_RESERVED = ("w", "law", "ring", "self", "int", "ptr32", "step", "micropython")
 
 
 def tidy(body: Block) -> Block:
@@ -39,6 +40,7 @@ def _own_reads(statement: ast.stmt) -> list[str]:
             return [*inputs(array), *inputs(index), *inputs(value)]
         case (
             ast.Assign(value=value)
+            | ast.Expr(value=value)
             | ast.Return(value=ast.expr() as value)
             | ast.If(test=value)
             | ast.While(test=value)
@@ -52,7 +54,9 @@ def _read(block: Block) -> list[str]:
 
 
 def _written(block: Block) -> list[str]:
-    return [key(statement.targets[0]) for statement in _flat(block) if isinstance(statement, ast.Assign)]
+    statements = list(_flat(block))
+    targets = [key(statement.targets[0]) for statement in statements if isinstance(statement, ast.Assign)]
+    return targets + ["[]"] * any(map(calls_out, statements))
 
 
 def _disturbs(block: Block, value: ast.expr) -> bool:
@@ -71,6 +75,8 @@ def _rewritten(block: Block, values: dict[str, ast.expr]) -> Block:
                 target, value = substituted(target, values), substituted(value, values)
                 if ast.dump(target) != ast.dump(value):
                     new.append(assign(target, value))
+            case ast.Expr(value):
+                new.append(ast.Expr(substituted(value, values)))
             case ast.Return(ast.expr() as value):
                 return [*new, ast.Return(substituted(value, values))]
             case ast.While(test, body):
@@ -98,6 +104,8 @@ def _forward(block: Block, writes: Counter[str], reads: Counter[str]) -> None:
             _forward(statement.body, writes, reads)
             _forward(statement.orelse, writes, reads)
         if not isinstance(statement, ast.Assign) or "#" not in (name := key(statement.targets[0])):
+            continue
+        if calls_out(statement):
             continue
         value, uses = statement.value, reads[name]
         if not uses:

@@ -9,12 +9,12 @@ import functools
 import inspect
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
 from types import FunctionType
 from typing import Any, NoReturn
 
-from steadyloop.parts.words import BIAS, Place
-from steadyloop_sim.inliner.trees import as_formula, assign, binary, is_constant, known, load, number, word
+from steadyloop.parts.words import BIAS, Action, Driven, Halfwords, Place
+from steadyloop_sim.inliner.trees import (as_formula, assign, binary, call_out, is_constant, known, load, number, word)
+from steadyloop_sim.inliner.values import Fields, Pointer, Value, is_list, outside_kind, word_of
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import read_text
 
@@ -42,26 +42,10 @@ _INSTEAD: dict[Any, str] = {
 }
 
 
-@dataclass
-class Fields:
-    """A part of the state, which is known at compile time but for the number of a list's item."""
-
-    place: Place
-    item: ast.expr | None = None
-    indexed: bool = False
-
-
-class Pointer:
-    """The words of the law that a schedule drives."""
-
-
-Value = Any  # an ast.expr, Fields, Pointer, None, or a tuple of ast.expr
-
-
-def translate(kernel: Any, state: Place, r: ast.expr, y: ast.expr) -> list[ast.stmt]:
+def translate(kernel: Any, state: Place, *arguments: ast.expr) -> list[ast.stmt]:
     """The kernel's statements. Raises InputError, with the file and line, for what no board could run."""
     body: list[ast.stmt] = []
-    _Call(kernel, itertools.count(1), ()).run([Fields(state), r, y], body)
+    _Call(kernel, itertools.count(1), ()).run([Fields(state), *arguments], body)
     return body
 
 
@@ -309,8 +293,8 @@ class _Call:
                 return ast.Call(load("int"), [self.test(node)], [])
             case ast.Attribute() | ast.Subscript():
                 found = self.field(node)
-                if isinstance(found, Fields) and found.place.kind and not _is_list(found):
-                    return binary(_word(found), ast.Sub(), number(BIAS * found.place.kind.signed))
+                if isinstance(found, Fields) and found.place.kind and not is_list(found):
+                    return binary(word_of(found), ast.Sub(), number(BIAS * found.place.kind.signed))
                 return found
             case ast.Call():
                 return self.call(node)
@@ -330,32 +314,39 @@ class _Call:
     def field(self, node: ast.Attribute | ast.Subscript) -> Value:
         base = self.value(node.value)
         match node, base:
-            case ast.Attribute(attr="words"), Fields(Place(driven=True)):
+            case ast.Attribute(attr="words"), Fields(place) if place.outside is Driven:
                 self.out.append(ast.parse("law = ptr32(self.law.w)").body[0])
-                return Pointer()
-            case ast.Attribute(attr=name), Fields(place, item) if name in place.fields and not _is_list(base):
+                return Pointer("law")
+            case ast.Attribute(attr=name), _ if outside_kind(base, name) is Halfwords:
+                self.out.append(ast.parse(f"{name} = ptr16(self.{name})").body[0])
+                return Pointer(name)
+            case ast.Attribute(attr=name), Fields(place, item) if name in place.fields and not is_list(base):
                 return Fields(place.fields[name], item)
-            case ast.Subscript(slice=index), Fields(place) if _is_list(base):
+            case ast.Subscript(slice=index), Fields(place) if is_list(base):
                 item = self.integer(index)
                 if place.length and (known(item) or 0) not in range(place.length):
                     self.refuse(node, f"{place.name} has {place.length} items, from 0")
                 return Fields(place, self.kept(item), True)
-            case ast.Subscript(slice=index), Pointer():
-                return word("law", self.integer(index), False)
+            case ast.Subscript(slice=index), Pointer(name):
+                return word(name, self.integer(index), False)
         self.refuse(node, "the state has no such field")
 
     def address(self, node: Any) -> tuple[ast.expr, bool]:
         found = self.field(node)
         if isinstance(found, ast.expr):
             return found, False
-        if not (isinstance(found, Fields) and found.place.kind) or _is_list(found):
+        if not (isinstance(found, Fields) and found.place.kind) or is_list(found):
             self.refuse(node, "set one number at a time")
-        return _word(found), found.place.kind.signed
+        return word_of(found), found.place.kind.signed
 
     def call(self, node: ast.Call) -> Value:
         if isinstance(node.func, ast.Attribute):
-            driven = self.value(node.func.value)
-            if not (node.func.attr == "step" and isinstance(driven, Fields) and driven.place.driven):
+            owner, name = self.value(node.func.value), node.func.attr
+            if issubclass(kind := outside_kind(owner, name), Action):
+                statement, result = call_out(name, kind, self.in_order(node.args, self.integer), self.serials)
+                self.out.append(statement)
+                return result
+            if not (name == "step" and isinstance(owner, Fields) and owner.place.outside is Driven):
                 self.refuse(node, "call a part by its plain name")
             return ast.parse("self.law_step(r, y)", mode="eval").body
         if not isinstance(node.func, ast.Name):
@@ -389,12 +380,3 @@ class _Call:
             self.refuse(node, f"in that part, {error}")
 
 
-def _is_list(found: Fields) -> bool:
-    return found.place.length is not None and not found.indexed
-
-
-def _word(found: Fields) -> ast.expr:
-    assert found.place.kind
-    return word(
-        "w", binary(found.item or number(0), ast.Add(), number(found.place.at)), found.place.kind.constant
-    )

@@ -5,6 +5,8 @@ import operator
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from steadyloop.parts.words import Action, UserQuery
+
 _WORKINGS: dict[type, Any] = {
     **{ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.FloorDiv: operator.floordiv},
     **{ast.LShift: operator.lshift, ast.RShift: operator.rshift},
@@ -39,6 +41,27 @@ def is_constant(node: ast.expr) -> bool:
 
 def assign(target: ast.expr, value: ast.expr) -> ast.stmt:
     return ast.Assign([target], value, lineno=0)
+
+
+def call_out(
+    name: str, kind: type, arguments: list[ast.expr], serials: Iterator[int]
+) -> tuple[ast.stmt, ast.expr | None]:
+    """The statement that calls one of the owner's functions, and the local that then holds its result."""
+    call = ast.Call(ast.Attribute(load("self"), name), arguments, [])
+    if kind is Action:
+        return ast.Expr(call), None
+    if kind is UserQuery:
+        call = ast.Call(ast.Attribute(load("self"), f"{name}_counts"), [call], [])
+    result = load(f"{name}#{next(serials)}")
+    return assign(result, ast.Call(load("int"), [call], [])), result
+
+
+def calls_out(statement: ast.stmt) -> bool:
+    """Whether `call_out` made it. Such a statement stays where it is."""
+    match statement:
+        case ast.Expr() | ast.Assign(value=ast.Call(args=[ast.Call(func=ast.Attribute())])):
+            return True
+    return False
 
 
 def binary(left: ast.expr, op: ast.operator, right: ast.expr) -> ast.expr:
@@ -117,6 +140,8 @@ def substituted(node: ast.expr, values: Mapping[str, ast.expr]) -> ast.expr:
         case ast.Call(ast.Name("int") as function, [argument]):
             argument = substituted(argument, values)
             return ast.Call(function, [argument], []) if known(argument) is None else argument
+        case ast.Call(ast.Attribute() as function, arguments):
+            return ast.Call(function, [substituted(argument, values) for argument in arguments], [])
     return node
 
 
@@ -125,7 +150,7 @@ def as_formula(statements: list[ast.stmt], value: ast.expr) -> ast.expr | None:
     values: dict[str, ast.expr] = {}
     for statement in statements:
         match statement:
-            case ast.Assign([ast.Name(name)], found) if name not in values and "#" in name:
+            case ast.Assign([ast.Name(name)], found) if name not in values and "#" in name and not calls_out(statement):
                 values[name] = substituted(found, values)
             case _:
                 return None

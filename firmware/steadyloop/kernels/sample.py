@@ -1,0 +1,214 @@
+"""One sample of a loop: judge the reading, step the law, check the guard, keep the telemetry, move the ramp.
+
+`tick` is that sample on the board's timer. `take` is the same on any other clock: the link, FastLoop's
+interrupt, `simulate` and the tuner. All values are in counts, 0 to 65535, and no word is ever negative.
+
+A sample may interrupt the main program anywhere, and never the other way round. So each change that the main
+program makes is one word, or words in an order that is right at every point: see loops/sample.py.
+"""
+
+from steadyloop.parts.arithmetic import TOP, clamp, counts
+from steadyloop.parts.words import Action, Halfwords, Header, Query, UserQuery, Words
+
+# `state`. UNSAFE: the loop has stopped, and the safe output is not yet written. ENDING: it has been.
+STOPPED, RUNNING, UNSAFE, ENDING = 0, 1, 2, 3
+# `mode`. SKIP holds the output for one sample, and then becomes AUTO.
+AUTO, HELD, SKIP = 0, 1, 2
+# The bits of `options`
+GUARDED, WRAPS, WATCHDOG, RECORDED = 1, 2, 4, 8
+
+MISSING = -0x40000000  # in place of a reading
+MANUAL = 0x10000  # in place of the r that `take` is given: hold the output,
+OWN = 0x1FFFF  # or keep the loop's own setpoint and mode
+TRIPPED = 0x10000  # plus the guard's cause, in place of the u that it returns
+
+MASK = 0x3FFFFFFF  # Ticks and the count of periods wrap here. Any larger integer would allocate.
+_HALF = 0x20000000
+_REACH = 0xFFF  # how far a reading beyond its range may pull the setpoint in from that end
+
+
+class State(Words):
+    read: UserQuery
+    law_step: UserQuery
+    check: Query  # the guard's
+    write: Action
+    halt: Action  # `write`, for the safe output
+    clock: Query  # in microseconds
+    feed: Action  # the watchdog's
+    retry: Action  # See `tick` for these two.
+    finish: Query
+    ring: Halfwords  # the last samples, each as its period, r, y and u
+
+    state: Header
+    options: Header
+    mode: Header
+    r: Header
+    y: Header
+    u: Header  # While the mode is HELD, the main program writes it.
+    safe: Header
+    cause: Header  # of the guard's trip, or 0
+
+    period: Header  # microseconds
+    due: Header  # when the next sample is
+    took: Header  # microseconds: for `tick` the whole sample, and for `take` the law's step
+    periods: Header  # since the start: the low 30 bits,
+    periods_high: Header  # and the rest
+    overruns: Header
+    last_slot: Header  # of the ring, whose size is a power of two
+
+    # A ramp, by Bresenham's line algorithm: r moves by rise + fraction / length in each period.
+    left: Header  # periods
+    length: Header
+    rise: Header  # modulo 65536
+    fraction: Header
+    carry: Header
+
+
+def take(s: State, r: int, y: int) -> int:
+    """One sample, whose clock and actuator are the caller's. Returns u, or from a trip on its cause."""
+    if r != OWN:
+        s.mode = r >> 16
+        if r < MANUAL:
+            s.r = r
+    r, y = judged(s, y)
+    start = s.clock()
+    u = stepped(s, r, y)
+    s.took = (s.clock() - start) & MASK
+    guarded(s, r, y, u, STOPPED)
+    if s.state != RUNNING:
+        s.u = s.safe
+    record(s)
+    advance(s, 1)
+    if s.cause:
+        return TRIPPED + s.cause
+    return s.u
+
+
+def tick(s: State, failed: int) -> int:
+    """A timer's call. If it raises, call it again with `failed`. Returns whether to print the loop's error.
+
+    The safe output is written from here, with no deeper call than a sample makes, and again at every tick
+    until that works. Meanwhile the watchdog is not fed. Then `finish` stops the timer.
+    """
+    if failed:
+        if s.state == RUNNING:
+            s.state, s.u = UNSAFE, s.safe
+    elif s.state == UNSAFE:
+        s.retry()
+    else:
+        if s.options & WATCHDOG:
+            s.feed()
+        if s.state == RUNNING:
+            timed(s)
+    if s.state == UNSAFE:
+        s.halt(s.safe)
+        s.state = ENDING
+    if s.state == ENDING:
+        return s.finish()
+    return 0
+
+
+def timed(s: State) -> None:
+    """Take the sample that is due, and skip any whose time passes meanwhile."""
+    start = s.clock()
+    late = ((start - s.due + _HALF) & MASK) - _HALF
+    # Callbacks queue up behind an overrun. Running them would step the law faster than dt,
+    # and on a hard timer leave no time for anything else, Ctrl-C included.
+    if late >= -(s.period >> 2):
+        r, y = judged(s, s.read())
+        guarded(s, r, y, stepped(s, r, y), UNSAFE)
+        if s.state == RUNNING:  # The guard has not tripped, and neither `read` nor the law has called `stop`.
+            s.write(s.u)
+            s.took = (s.clock() - start) & MASK
+            record(s)
+            late += s.took
+            periods = 1
+            if late >= s.period:
+                periods += late // s.period
+                count_overruns(s, periods - 1)
+            s.due = (s.due + periods * s.period) & MASK
+            advance(s, periods)
+
+
+def skip(s: State, periods: int, overruns: int) -> int:
+    """Let periods pass without a sample, for a clock that finds its own overruns. Returns their total."""
+    advance(s, periods)
+    count_overruns(s, overruns)
+    return s.overruns
+
+
+def judged(s: State, y: int) -> tuple[int, int]:
+    """r and y as the law and the guard are to see them. y is -1 if there is no reading."""
+    r = s.r
+    if y >> 16:
+        # Clamping y alone would hide the error from a law whose setpoint is at that end.
+        if y == MISSING:
+            y = -1
+        elif s.options & WRAPS:
+            y &= TOP
+        elif y > 0:
+            if r > TOP - _REACH:
+                r = clamp(r + TOP - y, TOP - _REACH, TOP)
+            y = TOP
+        else:
+            if r < _REACH:
+                r = clamp(r - y, 0, _REACH)
+            y = 0
+    if y >= 0:
+        s.y = y
+    return r, y
+
+
+def stepped(s: State, r: int, y: int) -> int:
+    """The law's output; or -1 if the last one holds, for want of a reading or by the operator's choice."""
+    u = -1
+    if y >= 0 and s.state == RUNNING:
+        if s.mode == AUTO:
+            u = counts(s.law_step(r, y))
+        elif s.mode == SKIP:
+            s.mode = AUTO
+    return u
+
+
+def guarded(s: State, r: int, y: int, u: int, tripped: int) -> None:
+    """Make u the output if the guard allows it. Otherwise the state becomes `tripped`."""
+    if s.state == RUNNING:
+        cause = 0
+        if s.options & GUARDED:
+            cause = s.check(r, y, u)
+        if cause:
+            s.cause, s.state, s.u = cause, tripped, s.safe
+        elif u >= 0:
+            s.u = u
+
+
+def record(s: State) -> None:
+    if s.options & RECORDED:
+        ring = s.ring
+        at = (s.periods & s.last_slot) << 2
+        ring[at] = s.periods & TOP
+        ring[at + 1] = s.r
+        ring[at + 2] = s.y
+        ring[at + 3] = s.u
+
+
+def advance(s: State, periods: int) -> None:
+    """Count the periods, and move any ramp by as many."""
+    total = s.periods + periods
+    if total >> 30:
+        s.periods_high += 1
+        total &= MASK
+    s.periods = total
+    while s.left and periods:
+        r, carry = s.r + s.rise, s.carry + s.fraction
+        if carry >= s.length:
+            carry -= s.length
+            r += 1
+        s.r, s.carry = r & TOP, carry
+        s.left -= 1
+        periods -= 1
+
+
+def count_overruns(s: State, more: int) -> None:
+    if s.overruns < MASK - more:
+        s.overruns += more

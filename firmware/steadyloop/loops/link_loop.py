@@ -1,0 +1,21 @@
+"""The loop that `steadyloop watch SCENARIO` runs on its board."""
+
+from steadyloop.generated.sample_words import RUNNING, STATE
+from steadyloop.loops.base import Loop
+from steadyloop.loops.link_sample import LinkSample
+
+
+class LinkLoop(Loop):
+    """The host gives it each reading. After a trip it goes on measuring, until the operator chooses a mode."""
+
+    _new_sample = LinkSample
+
+    def start(self) -> None:
+        self._begin()
+        self._w[STATE] = RUNNING
+
+    def _revive(self) -> None:
+        if not self.running:
+            self._hold(self._safe)
+            self._clear()
+            self._w[STATE] = RUNNING

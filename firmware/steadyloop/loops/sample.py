@@ -1,0 +1,77 @@
+"""The main program's side of a loop's sample: its words and the functions that it calls.
+
+The sample itself is in kernels/sample.py. It may run between any two lines here.
+"""
+
+from array import array
+
+from steadyloop.generated.sample_words import (
+    CARRY, FRACTION, GUARDED, LAST_SLOT, LEFT, LENGTH, MISSING, OPTIONS, R, RECORDED, RISE, SAFE, U, WORDS, WRAPS,
+)
+from steadyloop.viper import const, micropython
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_FAR = const(0x20000000)  # counts
+
+
+@micropython.native
+def to_integer(value: "Any") -> "Any":
+    """Viper keeps only a large integer's low bits, so bring it nearer. A wrapping loop needs its low 16."""
+    if -_FAR < value < _FAR:
+        return value if type(value) is int else int(value)
+    return int(value) % 0x10000 + (_FAR if value > 0 else -_FAR)
+
+
+@micropython.native
+def to_reading(value: "Any") -> "Any":
+    return MISSING if value is None else to_integer(value)
+
+
+class Sample:
+    """It never gains an attribute after its constructor. A growing object is rehashed, and is empty meanwhile.
+
+    A subclass has `tick` or `take`, and calls `bind` whenever it has changed an attribute.
+    """
+
+    def __init__(self, safe: int = 0, wraps: bool = False) -> None:
+        self.w = w = array("i", bytes(4 * WORDS))
+        w[SAFE] = w[U] = safe
+        w[OPTIONS] = WRAPS * wraps
+        self.ring: Any = w  # unused until `record`
+        self.law_step: Any = None
+        self.law_step_counts = to_integer
+        self.check: Any = None
+
+    def bind(self) -> None:
+        """Machine code holds its own copy of each attribute."""
+
+    def use(self, law: "Any", guard: "Any") -> None:
+        """Step this law, under this guard or none. While samples run, only the law may change."""
+        self.law_step, self.check = law.step, guard and guard.check
+        self.bind()
+        self.w[OPTIONS] = self.w[OPTIONS] & ~GUARDED | GUARDED * (guard is not None)
+
+    def record(self, ring: "array[int]") -> None:
+        """Keep the last samples in `ring`: a power of two of them, each as its period, r, y and u."""
+        self.w[OPTIONS] &= ~RECORDED
+        self.ring = ring
+        self.bind()
+        self.w[LAST_SLOT] = len(ring) // 4 - 1
+        self.w[OPTIONS] |= RECORDED
+
+    def aim(self, r: int, periods: int = 0) -> None:
+        """Move the setpoint to r: at once, or in a straight line over so many periods."""
+        w = self.w
+        w[LEFT] = 0  # The samples now leave r and the ramp's words alone, until the last line.
+        if not periods:
+            w[R] = r
+            return
+        rise = r - w[R]
+        if w[OPTIONS] & WRAPS:
+            rise = (rise + 0x8000 & 0xFFFF) - 0x8000
+        w[RISE], w[FRACTION] = rise // periods & 0xFFFF, rise % periods
+        w[LENGTH], w[CARRY] = periods, periods >> 1
+        w[LEFT] = periods
