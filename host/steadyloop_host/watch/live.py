@@ -106,8 +106,11 @@ class LiveLoop(ABC):
             raise InputError(f"setpoint is {setpoint:g}, outside {whose} of {low:g} to {high:g}")
         self._aim(setpoint)
 
-    def manual(self, u: float) -> None:
-        self._set_mode("manual", self.check_output("u", u))
+    def manual(self, u: float | None = None) -> None:
+        """Hold `u`, or by default the present output."""
+        safe = self.state.mode == "stopped" or math.isnan(self.state.u)
+        present = self.facts.safe if safe else self.state.u
+        self._set_mode("manual", present if u is None else self.check_output("u", u))
 
     def automatic(self) -> None:
         self._set_mode("automatic", self.facts.safe)

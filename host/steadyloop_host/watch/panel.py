@@ -48,6 +48,7 @@ class Panel:
     async def frame(self, span: float | None = None, end: float | None = None, columns: int = 600) -> Any:
         """The loop now, and its rows for the `span` seconds up to `end`: by default all, and the latest."""
         station = self._station
+        stops = station.stops  # before the state: see Station
         loop, test = station.loop, station.test
         facts, state = loop.facts, loop.state
         now = station.now
@@ -63,6 +64,7 @@ class Panel:
             "trouble": station.trouble,
             "news": station.news,
             "returns": station.returns,
+            "stops": stops,
             "silent": station.silent,
             "busy": station.busy,
             "can_restart": bool(station.restart),
@@ -86,26 +88,37 @@ class Panel:
         await self._do(lambda: self._station.loop.aim(value))
 
     @_request
-    async def manual(self, u: float) -> None:
+    async def manual(self, u: float | None = None, seen: int | None = None) -> None:
+        """Without `u` the loop holds its own present output, which the page knows only as it was."""
+        station = self._station
+        label = "manual" * (station.loop.state.mode != "manual")
         await self._choose(
-            lambda: self._station.loop.manual(u), "manual" * (self._station.loop.state.mode != "manual")
+            lambda: station.loop.manual() if u is None else station.loop.manual(u), label, seen
         )
 
     @_request
-    async def automatic(self) -> None:
-        await self._choose(lambda: self._station.loop.automatic(), "automatic")
+    async def output(self, u: float, seen: int | None = None) -> None:
+        """A new output in manual mode. It never changes the mode."""
+        checks.number("u", u)
+        await self._do(self._unless_stale(lambda: self._station.set_output(u), seen))
+
+    @_request
+    async def automatic(self, seen: int | None = None) -> None:
+        await self._choose(lambda: self._station.loop.automatic(), "automatic", seen)
 
     @_request
     async def stop(self) -> None:
-        if not self._station.loop.state.ended:  # Else the output is safe already.
-            await self._choose(lambda: self._station.loop.stop(), "stop")
+        loop = self._station.loop
+        # If such a loop is away it drives nothing, so it is enough that it comes back stopped.
+        harmless = loop.state.ended or isinstance(loop, SimulatedLoop)
+        await asyncio.wrap_future(self._station.stop(needs_loop=not harmless))
 
     @_request
-    async def restart(self) -> None:
+    async def restart(self, seen: int | None = None) -> None:
         station = self._station
         if not (station.restart and station.trouble):
             raise InputError("only a board whose program has ended can be restarted")
-        await asyncio.wrap_future(station.do(station.restart, needs_loop=False))
+        await asyncio.wrap_future(station.do(self._unless_stale(station.restart, seen), needs_loop=False))
 
     @_request
     async def apply(self, controller: dict[str, Any]) -> None:
@@ -129,8 +142,11 @@ class Panel:
         await self._do(lambda: self._plant().fault(kind, seconds), label)
 
     @_request
-    async def test(self, start: float, end: float, hold: float | None = None) -> None:
-        await self._do(lambda: self._station.begin_test(start, end, hold), "step test")
+    async def test(
+        self, start: float, end: float, hold: float | None = None, seen: int | None = None
+    ) -> None:
+        begin = self._unless_stale(lambda: self._station.begin_test(start, end, hold), seen)
+        await self._do(begin, "step test")
         self._guide.warm_up()
 
     @_request
@@ -172,8 +188,25 @@ class Panel:
 
         await asyncio.wrap_future(self._station.do(marked))
 
-    async def _choose(self, mode: Callable[[], object], label: str) -> None:
-        await self._do(lambda: self._station.choose_mode(mode), label)
+    async def _choose(self, mode: Callable[[], object], label: str, seen: int | None) -> None:
+        def choose() -> None:
+            if seen is None and self._station.loop.state.mode == "stopped":
+                raise InputError(
+                    "the loop is stopped; to start it, send the latest frame's `stops` as `seen`"
+                )
+            self._station.choose_mode(mode)
+
+        await self._do(self._unless_stale(choose, seen), label)
+
+    def _unless_stale(self, job: Callable[[], object], seen: int | None) -> Callable[[], None]:
+        """`seen` is the frame's `stops` when the user began the gesture. It is checked as the job starts."""
+        count = self._station.stops if seen is None else checks.whole("seen", seen)
+
+        def checked() -> None:
+            self._station.check_seen(count)
+            job()
+
+        return checked
 
     def _plant(self) -> SimulatedLoop:
         if not isinstance(loop := self._station.loop, SimulatedLoop):

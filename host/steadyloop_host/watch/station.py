@@ -32,6 +32,10 @@ class Station:
 
     With `on_cue` it waits for its first watcher, who then sees a simulation from its start.
     `trouble` says why there is no loop at present, and `news` why there was none before it last came back.
+
+    `stops` grows at each stop, trip, loss and return of the loop. A request names the count that its sender
+    had seen, and `check_seen` refuses an old one. The count's last rise comes after the change of state, so
+    read `stops` first: a count that is still valid is then never shown with a state from before the stop.
     """
 
     def __init__(
@@ -39,7 +43,7 @@ class Station:
     ) -> None:
         self.loop: LiveLoop
         self.test: StepTest | None = None
-        self.tests = self.returns = 0
+        self.tests = self.returns = self.stops = 0
         self.test_began = 0.0
         self.trouble = self.news = ""
         self.marks: deque[tuple[float, str]] = deque(maxlen=_MARKS)  # what the operator did, and when
@@ -57,6 +61,8 @@ class Station:
         self._offset = 0.0  # of the history's time from this loop's
         self._heard, self._asked = time.monotonic(), math.inf
         self._tripped = False
+        self._halt: tuple[bool, bool] = (False, False)  # stopped and tripped, as last counted
+        self._keep_stopped = False  # until the operator chooses a mode, whatever loop is joined
 
     def __enter__(self) -> Self:
         self.loop = self._open.enter_context(self._opener(False))
@@ -85,13 +91,18 @@ class Station:
 
     def do(self, job: Callable[[], object], *, needs_loop: bool = True) -> Future:
         """Run `job` on the loop's thread, between two polls."""
-        self._cue.set()
         future: Future = Future()
         if self.trouble and needs_loop:
             future.set_exception(BoardError(self.trouble))
         else:
             self._jobs.put((job, future, needs_loop))
+        self._cue.set()  # Last, so that an early stop comes before a simulation's first sample.
         return future
+
+    def stop(self, *, needs_loop: bool = True) -> Future:
+        """Stop this loop, and any that is joined later. Requests that still wait in the queue are refused."""
+        self._count_stop()
+        return self.do(self._stop, needs_loop=needs_loop)
 
     def view(self, start: float, end: float, columns: int) -> Floats:
         self._cue.set()
@@ -109,6 +120,18 @@ class Station:
     def mark(self, label: str) -> None:
         self.marks.append((self.now, label))
 
+    def check_seen(self, seen: int) -> None:
+        if seen != self.stops:
+            raise InputError(
+                "the loop was stopped, tripped or disconnected after you began this command, so it was "
+                "ignored; check the loop's state, and try again"
+            )
+
+    def set_output(self, u: float) -> None:
+        if self.loop.state.mode != "manual":
+            raise InputError("the output can be set only in manual mode; choose Manual first")
+        self.choose_mode(lambda: self.loop.manual(u))
+
     def begin_test(self, start: float, end: float, hold: float | None) -> None:
         if self.test and not self.test.outcome:
             raise InputError("a step test is running; end it first")
@@ -122,6 +145,7 @@ class Station:
     def choose_mode(self, choice: Callable[[], object]) -> None:
         """A test that has yet to see its first sample would not notice the choice, and would undo it."""
         choice()
+        self._keep_stopped = self.loop.state.mode == "stopped"
         if self.test:
             self.test.finish("interrupted", "the test was interrupted")
 
@@ -136,7 +160,31 @@ class Station:
         self.loop.change(self.earlier[-1])
         self.earlier.pop()
 
+    def _stop(self) -> None:
+        self._keep_stopped = True  # even if the connection fails now
+        try:
+            if not (self.trouble or self.loop.state.ended):
+                self.choose_mode(self.loop.stop)
+                self.mark("stop")
+        finally:
+            self._count_stop()  # Frames that were sent while the stop waited did not show it.
+
+    def _count_stop(self) -> None:
+        with self._lock:
+            self.stops += 1
+
+    def _notice_halt(self) -> None:
+        """Count a stop or a trip that the loop reports, whoever caused it."""
+        state = self.loop.state
+        halt = (state.mode == "stopped", bool(state.tripped))
+        if any(halt) and halt != self._halt:
+            # A program that has ended runs again only if someone restarts it, which is a deliberate choice.
+            self._keep_stopped |= not state.ended
+            self._count_stop()
+        self._halt = halt
+
     def _run(self) -> None:
+        self._notice_halt()
         self._cue.wait()
         self._heard = time.monotonic()
         while not self._closing.is_set():
@@ -162,12 +210,17 @@ class Station:
             try:
                 if self.trouble and needs_loop:
                     raise BoardError(self.trouble)
-                future.set_result(job())
+                try:
+                    result = job()
+                finally:
+                    self._notice_halt()
+                future.set_result(result)
             except Exception as error:
                 future.set_exception(error)
             self._asked = math.inf
 
     def _take(self, rows: Floats) -> None:
+        self._notice_halt()
         if not len(rows):
             return
         self._heard = time.monotonic()
@@ -188,6 +241,8 @@ class Station:
             return
         expected = isinstance(error, BoardError | InputError)
         self.trouble = str(error) if expected else f"{type(error).__name__}: {error}"
+        self._notice_halt()
+        self._count_stop()
         if self.test:
             self.test.fail(BoardError(self.trouble))
         with self._lock:
@@ -195,9 +250,13 @@ class Station:
 
     def _join_again(self) -> None:
         loop = self._open.enter_context(self._opener(True))
+        if self._keep_stopped:  # before the first poll, in which a simulated plant takes its first sample
+            loop.stop()
         away = max(time.monotonic() - self._heard, loop.facts.dt)
         self.loop, self._offset = loop, self._history.span[1] + away
         self.earlier.clear()
         self._heard = time.monotonic()
         self.returns += 1
         self.news, self.trouble = self.trouble, ""
+        self._notice_halt()
+        self._count_stop()

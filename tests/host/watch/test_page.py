@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from steadyloop_host.watch.simulated import simulate
 from steadyloop_host.watch.station import Station
 from steadyloop_sim.identify import read_log
 from support.browser import chromium, chromium_path
@@ -162,3 +163,101 @@ def test_operating_a_rig(visit, serve, monkeypatch):
         assert page.evaluate("() => document.documentElement.scrollWidth") <= 360
     page.mouse.wheel(0, 2000)
     expect(page.locator("#stop")).to_be_in_viewport()
+
+
+@pytest.fixture
+def client(serve):
+    """For a simulated heater, as another browser would see it."""
+    return serve(Station(lambda _: simulate(heater(speed=5), "python"), on_cue=True))
+
+
+def hold_down(page, selector):
+    page.hover(selector)
+    page.mouse.down()
+
+
+def test_no_gesture_that_began_before_a_stop_or_a_trip_undoes_it(visit, client):
+    page = visit(client.address)
+    mode, slider = page.locator("#mode"), "#output [type=range]"
+    expect(mode).to_have_text("automatic")
+
+    def type_40():
+        page.click("#output-number", click_count=3)
+        page.keyboard.type("40")
+
+    def escape():
+        page.keyboard.press("Escape")
+
+    def stop_elsewhere():
+        client.ask("stop")
+
+    def trip():
+        client.ask("fault", kind="loose", seconds=1)
+
+    def enter_key():
+        page.keyboard.press("Enter")
+
+    def hold_enter():
+        page.focus("#manual")
+        page.keyboard.down("Enter")
+
+    def repeat_enter():
+        page.keyboard.down("Enter")
+        page.keyboard.up("Enter")
+
+    for begin, halt, end in [
+        (type_40, escape, enter_key),
+        (type_40, stop_elsewhere, enter_key),
+        (lambda: hold_down(page, slider), escape, page.mouse.up),
+        (lambda: hold_down(page, "#automatic"), stop_elsewhere, page.mouse.up),
+        (hold_enter, stop_elsewhere, repeat_enter),
+        (type_40, trip, enter_key),
+    ]:
+        page.click("#manual")
+        expect(mode).to_have_text("manual")
+        begin()
+        halt()
+        expect(mode).to_have_text("stopped")
+        if begin is not type_40:  # The notice has moved the controls from under the pointer.
+            page.hover("#automatic")
+        end()
+        page.wait_for_timeout(300)
+        state = client.ask("frame")["state"]
+        assert (state["mode"], state["u"]) == ("stopped", 0)
+
+
+def test_a_value_typed_before_a_stop_is_refused_though_manual_was_chosen_since(visit, client):
+    page = visit(client.address)
+    expect(page.locator("#mode")).to_have_text("automatic")
+    with page.expect_request("**/manual") as asked:
+        page.click("#manual")
+    assert asked.value.post_data_json == {"seen": 0}  # and no u, which would be an old frame's
+    page.fill("#output-number", "40")
+
+    frames = []
+    with page.expect_request("**/frame"):  # The page misses the stop, so its field is never disabled.
+        page.route("**/frame", lambda route: frames.append(route))
+    while not frames:
+        page.wait_for_timeout(20)
+    client.ask("stop")
+    client.ask("manual", seen=client.ask("frame")["stops"])
+    client.until(lambda frame: frame["state"]["u"] == 0)
+    page.unroute("**/frame")
+    expect(page.locator("#now-u")).to_have_text("0.00")
+    page.press("#output-number", "Enter")
+    expect(page.locator("#loop-error")).to_contain_text("after you began")
+    assert client.ask("frame")["state"]["u"] == 0
+    enter(page, "#output-number", 30)
+    expect(page.locator("#now-u")).to_have_text("30.00")
+
+
+@pytest.mark.parametrize("how", ["button", "key"])
+def test_stop_works_while_the_page_loads(browser, client, how):
+    with browser.new_page() as page:
+        page.route(re.compile(r"/(plotly\.min|main)\.js$"), lambda route: None)  # They never arrive.
+        page.goto(client.address, wait_until="commit")
+        expect(page.locator("#stop")).to_be_visible()
+        page.click("#stop") if how == "button" else page.keyboard.press("Escape")
+        expect(page.locator("#notice")).to_contain_text("Stopped")
+        expect(page.locator("#board")).to_have_text("Connecting…")
+        assert client.ask("frame")["state"]["mode"] == "stopped"

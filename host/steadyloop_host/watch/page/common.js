@@ -32,6 +32,25 @@ export async function attempt(where, name, values) {
   }
 }
 
+/** The server's count of stops, in the frame on show. It refuses a command that began at an older count. */
+export const shown = { stops: undefined };
+
+/** Call `act` for each click, with the count from when the button went down. A key that is held clicks once. */
+export function onPress(selector, act) {
+  const button = $(selector);
+  let began;
+  button.onpointerdown = () => void (began = shown.stops);
+  button.onkeydown = (event) => {
+    if (event.key !== "Enter" && event.key !== " ") return;
+    if (event.repeat) event.preventDefault();
+    else began = shown.stops;
+  };
+  button.onclick = () => {
+    act(began ?? shown.stops);
+    began = undefined;
+  };
+}
+
 export function write(selector, text, tone) {
   const node = typeof selector === "string" ? $(selector) : selector;
   if (node.textContent !== text) node.textContent = text;

@@ -1,6 +1,6 @@
 // Asks for one frame after another, and shows the loop's state. A slow browser just asks less often.
 
-import { $, $$, ask, attempt, fixed, number, sentence, write } from "./common.js";
+import { $, $$, ask, attempt, fixed, number, onPress, sentence, shown, write } from "./common.js";
 import * as operate from "./operate.js";
 import * as scope from "./scope.js";
 import * as tune from "./tune.js";
@@ -30,6 +30,7 @@ function show(frame) {
   write("#lost", state.lost.toLocaleString("en") + (state.thinning > 1 ? `; thinned to 1 in ${state.thinning}, extremes kept` : ""), state.lost ? "warn" : "");
 
   returns = frame.returns;
+  shown.stops = frame.stops;
   const safe = `u is held at its safe value, ${number(facts.safe)}${facts.u_unit && ` ${facts.u_unit}`}.`;
   const risk = state.ended || frame.plant ? "" : " Its output may still be on, and this page cannot stop it.";
   if (trouble) notify(`${sentence(trouble)}${risk} The samples so far are kept.`, true, frame.can_restart && "restart");
@@ -50,9 +51,9 @@ function notify(text, bad, button) {
 }
 
 /** For the buttons that have no card to show a refusal in. */
-async function urge(request, failed) {
+async function urge(request, failed, values) {
   const said = document.createElement("p");
-  await attempt(said, request);
+  await attempt(said, request, values);
   refusal = said.textContent && `${failed}: ${said.textContent}`;
 }
 
@@ -75,14 +76,13 @@ async function follow() {
   }
 }
 
-$("#stop").onclick = async () => {
+window.stopLoop = async () => {
   stopping = true;
   await urge("stop", "The stop did not reach the loop");
   stopping = false;
 };
-addEventListener("keydown", (event) => event.key === "Escape" && $("#stop").click());
-$("#resume").onclick = () => urge("automatic", "The loop did not start");
-$("#restart").onclick = () => urge("restart", "The board did not restart");
+onPress("#resume", (seen) => urge("automatic", "The loop did not start", { seen }));
+onPress("#restart", (seen) => urge("restart", "The board did not restart", { seen }));
 $("#dismiss").onclick = () => ([dismissed, refusal] = [returns, ""]);
 for (const tab of $$("[role=tab]")) {
   tab.onclick = () => {

@@ -1,6 +1,6 @@
 // The operator's side: the setpoint, the mode, the gains, and what can be done to a simulated plant.
 
-import { $, $$, LAW_NAMES, attempt, element, fixed, number, roundDown, typed, write } from "./common.js";
+import { $, $$, LAW_NAMES, attempt, element, fixed, number, onPress, roundDown, shown, typed, write } from "./common.js";
 
 const MEANINGS = {
   kp: "proportional", ki: "integral", kd: "derivative", tf: "D filter, s", weight: "of r in P",
@@ -18,21 +18,26 @@ const TIPS = [
 ];
 
 const tried = new Set();
-let latest;
 let fieldsFor = "";
 let readFields = () => ({});
 
 /** A slider and a number for one value. They follow the loop, unless the operator is at them. */
-function dial(id, errors, request, key, tip) {
+function dial(id, errors, request, values, tip) {
   const [slider, box] = $$(`#${id} input`);
   let busyUntil = 0;
+  let began; // the count of stops when this drag or this typing began
   async function send(value) {
-    busyUntil = Infinity;
+    const seen = began ?? shown.stops;
+    [began, busyUntil] = [undefined, Infinity];
     tried.add(tip);
-    await attempt(errors, request, { [key]: value });
+    await attempt(errors, request, values(value, seen));
     busyUntil = performance.now() + 400;
   }
   slider.oninput = () => ([box.value, busyUntil] = [slider.value, performance.now() + 5000]);
+  slider.onpointerdown = () => void (began = shown.stops);
+  slider.onkeydown = (event) => void (/^(Arrow|Page|Home|End)/.test(event.key) && (began = shown.stops));
+  box.onfocus = () => void (began = undefined);
+  box.oninput = () => void (began ??= shown.stops);
   slider.onchange = () => send(slider.valueAsNumber);
   box.onchange = () => send(typed(box));
   return (value, [low, high], enabled = true) => {
@@ -46,12 +51,12 @@ function dial(id, errors, request, key, tip) {
   };
 }
 
-const setpoint = dial("setpoint", "#loop-error", "setpoint", "value", "setpoint");
-const output = dial("output", "#loop-error", "manual", "u", "manual");
-const load = dial("load", "#plant-error", "load", "value", "load");
+const setpoint = dial("setpoint", "#loop-error", "setpoint", (value) => ({ value }), "setpoint");
+const output = dial("output", "#loop-error", "output", (u, seen) => ({ u, seen }), "manual");
+const load = dial("load", "#plant-error", "load", (value) => ({ value }), "load");
 
 export function show(frame) {
-  const { facts, state, plant, trouble } = (latest = frame);
+  const { facts, state, plant, trouble } = frame;
   setpoint(state.r, facts.y_limits, !trouble);
   output(state.u, facts.limits ?? facts.u_range, !trouble && state.mode === "manual");
   for (const mode of ["automatic", "manual"]) {
@@ -132,8 +137,7 @@ function pointsField(points) {
   return { node, read };
 }
 
-$("#automatic").onclick = () => attempt("#loop-error", "automatic");
-$("#manual").onclick = () => attempt("#loop-error", "manual", { u: latest.state.u });
+for (const mode of ["automatic", "manual"]) onPress(`#${mode}`, (seen) => attempt("#loop-error", mode, { seen }));
 $("#speed").onchange = () => attempt("#plant-error", "speed", { value: Number($("#speed").value) });
 $("#gains").onsubmit = (event) => {
   event.preventDefault();

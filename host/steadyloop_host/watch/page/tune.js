@@ -1,6 +1,6 @@
 // The guided path: a step test, the fit, new gains, and the files. The server works everything out.
 
-import { $, $$, LAW_NAMES, attempt, element, number, roundDown, sentence, typed, write } from "./common.js";
+import { $, $$, LAW_NAMES, attempt, element, number, onPress, roundDown, sentence, typed, write } from "./common.js";
 import { drawDesign, drawFit } from "./plots.js";
 
 const PARAMETERS = { gain: ["Gain", ""], tau: ["Lag", " s"], tau2: ["Second lag", " s"], damping: ["Damping", ""], delay: ["Dead time", " s"] };
@@ -130,11 +130,11 @@ function showDesign({ present, new: tuned, controller, failures, warnings, cauti
 }
 
 $("#test").oninput = () => (edited = true);
-$("#test").onsubmit = (event) => {
-  event.preventDefault();
+$("#test").onsubmit = (event) => event.preventDefault(); // Enter in a field clicks the button too.
+onPress("#test-start", (seen) => {
   const hold = $("#test-hold");
-  attempt("#test-error", "test", { start: typed($("#test-from")), end: typed($("#test-to")), hold: hold.value === "" && !hold.validity.badInput ? null : typed(hold) });
-};
+  attempt("#test-error", "test", { start: typed($("#test-from")), end: typed($("#test-to")), hold: hold.value === "" && !hold.validity.badInput ? null : typed(hold), seen });
+});
 $("#test-end").onclick = () => attempt("#test-error", "end_test");
 $("#design [data-undo]").addEventListener("click", () => write("#design-status", ""));
 $("#order").onchange = fit;
