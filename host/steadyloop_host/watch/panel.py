@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from steadyloop_host.errors import BoardError
 from steadyloop_host.watch import samples, step_test
 from steadyloop_host.watch.guide import LAWS, Guide
 from steadyloop_host.watch.live import settings_of, tidy
@@ -84,8 +85,8 @@ class Panel:
         }
 
     @_request
-    async def setpoint(self, value: float) -> None:
-        await self._do(lambda: self._station.loop.aim(value))
+    async def setpoint(self, value: float, seen: int | None = None) -> None:
+        await self._do(self._unless_stale(lambda: self._station.loop.aim(value), seen))
 
     @_request
     async def manual(self, u: float | None = None, seen: int | None = None) -> None:
@@ -108,10 +109,13 @@ class Panel:
 
     @_request
     async def stop(self) -> None:
-        loop = self._station.loop
-        # If such a loop is away it drives nothing, so it is enough that it comes back stopped.
-        harmless = loop.state.ended or isinstance(loop, SimulatedLoop)
-        await asyncio.wrap_future(self._station.stop(needs_loop=not harmless))
+        """A rig that is out of reach may still drive its output. It is stopped when it comes back."""
+        station = self._station
+        done = station.stop()
+        if not self._out_of_reach():  # Else the answer would wait for an attempt to reconnect.
+            await asyncio.wrap_future(done)
+        if self._out_of_reach():
+            raise BoardError(station.trouble)
 
     @_request
     async def restart(self, seen: int | None = None) -> None:
@@ -121,12 +125,12 @@ class Panel:
         await asyncio.wrap_future(station.do(self._unless_stale(station.restart, seen), needs_loop=False))
 
     @_request
-    async def apply(self, controller: dict[str, Any]) -> None:
-        await self._do(lambda: self._station.apply(controller), "new gains")
+    async def apply(self, controller: dict[str, Any], seen: int | None = None) -> None:
+        await self._do(self._unless_stale(lambda: self._station.apply(controller), seen), "new gains")
 
     @_request
-    async def undo(self) -> None:
-        await self._do(self._station.undo, "undo")
+    async def undo(self, seen: int | None = None) -> None:
+        await self._do(self._unless_stale(self._station.undo, seen), "undo")
 
     @_request
     async def speed(self, value: float) -> None:
@@ -207,6 +211,10 @@ class Panel:
             job()
 
         return checked
+
+    def _out_of_reach(self) -> bool:
+        loop = self._station.loop
+        return bool(self._station.trouble) and not (loop.state.ended or isinstance(loop, SimulatedLoop))
 
     def _plant(self) -> SimulatedLoop:
         if not isinstance(loop := self._station.loop, SimulatedLoop):

@@ -99,10 +99,10 @@ class Station:
         self._cue.set()  # Last, so that an early stop comes before a simulation's first sample.
         return future
 
-    def stop(self, *, needs_loop: bool = True) -> Future:
+    def stop(self) -> Future:
         """Stop this loop, and any that is joined later. Requests that still wait in the queue are refused."""
         self._count_stop()
-        return self.do(self._stop, needs_loop=needs_loop)
+        return self.do(self._stop, needs_loop=False)
 
     def view(self, start: float, end: float, columns: int) -> Floats:
         self._cue.set()

@@ -155,6 +155,10 @@ def test_operating_a_rig(visit, serve, monkeypatch):
     expect(page.locator("#notice")).to_contain_text("may still be on")
     expect(page.locator("#mode")).to_have_text("unknown")
     assert page.evaluate("() => document.querySelector('#plot').data.at(-1).x.length") > 20
+    page.click("#stop")
+    expect(page.locator("#notice")).to_contain_text("did not reach")
+    rig.plugged = True
+    expect(page.locator("#notice-text")).to_have_text(re.compile("^Stopped"))
 
     page.set_viewport_size({"width": 360, "height": 700})
     for tab in ("#tab-tune", "#tab-operate"):

@@ -146,7 +146,7 @@ def test_a_board_that_is_unplugged_is_joined_again_and_the_data_stays(client, ri
 
     rig.plugged = True
     back = client.until(lambda frame: frame["returns"] and frame["state"]["t"] > gone["state"]["t"] + 2)
-    assert (back["trouble"], back["state"]["mode"]) == ("", "automatic")
+    assert (back["trouble"], back["state"]["mode"]) == ("", "stopped")
     assert back["lines"]["y"].count(None) == 1
     assert back["lines"]["t"] == sorted(back["lines"]["t"])
     assert back["lines"]["t"][0] < 0.5

@@ -17,6 +17,7 @@ MOVES = [
     ("output", {"u": 40}),
     ("test", {"start": 35, "end": 50}),
 ]
+SETTINGS = [("setpoint", {"value": 70}), ("apply", {"controller": {"law": "pid", "kp": 2}}), ("undo", {})]
 
 
 @pytest.fixture
@@ -41,7 +42,7 @@ def settled(station, client):
 
 
 def assert_all_stale(client, seen):
-    for name, values in MOVES:
+    for name, values in MOVES + SETTINGS:
         status, answer = client.post(name, **values, seen=seen)
         assert (status, "after you began" in answer["error"]) == (400, True), name
 
@@ -77,6 +78,19 @@ def test_only_a_choice_of_mode_made_after_seeing_the_stop_ends_it(client, rig):
     assert set(rig.written[first:]) == {0}
     client.ask("output", u=40, seen=seen)
     client.until(lambda frame: frame["state"]["u"] == 40)
+
+
+def test_a_script_that_sends_no_count_can_do_all_but_end_a_stop(client, rig):
+    client.ask("stop")
+    first = len(rig.written)
+    for name, values in SETTINGS:
+        client.ask(name, **values)
+    assert "as `seen`" in client.post("automatic")[1]["error"]
+    client.until(lambda _: len(rig.written) > first + 5)
+    assert set(rig.written[first:]) == {0}
+    client.ask("automatic", seen=client.ask("frame")["stops"])
+    for name, values in MOVES:
+        client.ask(name, **values)
 
 
 def test_a_stop_overtakes_queued_requests_and_those_made_while_it_waits(client, station, rig):

@@ -29,6 +29,7 @@ function show(frame) {
   $("#link").hidden = Boolean(frame.plant);
   write("#lost", state.lost.toLocaleString("en") + (state.thinning > 1 ? `; thinned to 1 in ${state.thinning}, extremes kept` : ""), state.lost ? "warn" : "");
 
+  if (returns !== frame.returns) refusal = ""; // It was about the loop before the gap.
   returns = frame.returns;
   shown.stops = frame.stops;
   const safe = `u is held at its safe value, ${number(facts.safe)}${facts.u_unit && ` ${facts.u_unit}`}.`;

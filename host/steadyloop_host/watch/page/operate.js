@@ -51,7 +51,7 @@ function dial(id, errors, request, values, tip) {
   };
 }
 
-const setpoint = dial("setpoint", "#loop-error", "setpoint", (value) => ({ value }), "setpoint");
+const setpoint = dial("setpoint", "#loop-error", "setpoint", (value, seen) => ({ value, seen }), "setpoint");
 const output = dial("output", "#loop-error", "output", (u, seen) => ({ u, seen }), "manual");
 const load = dial("load", "#plant-error", "load", (value) => ({ value }), "load");
 
@@ -142,10 +142,10 @@ $("#speed").onchange = () => attempt("#plant-error", "speed", { value: Number($(
 $("#gains").onsubmit = (event) => {
   event.preventDefault();
   tried.add("gains");
-  attempt("#gains-error", "apply", { controller: readFields() });
+  attempt("#gains-error", "apply", { controller: readFields(), seen: shown.stops });
 };
 for (const button of $$("[data-undo]")) {
-  button.onclick = () => attempt(button.closest(".card").querySelector(".error"), "undo");
+  button.onclick = () => attempt(button.closest(".card").querySelector(".error"), "undo", { seen: shown.stops });
 }
 for (const button of $$("[data-fault]")) {
   button.onclick = () => {

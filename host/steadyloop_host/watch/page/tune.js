@@ -1,6 +1,6 @@
 // The guided path: a step test, the fit, new gains, and the files. The server works everything out.
 
-import { $, $$, LAW_NAMES, attempt, element, number, onPress, roundDown, sentence, typed, write } from "./common.js";
+import { $, $$, LAW_NAMES, attempt, element, number, onPress, roundDown, sentence, shown, typed, write } from "./common.js";
 import { drawDesign, drawFit } from "./plots.js";
 
 const PARAMETERS = { gain: ["Gain", ""], tau: ["Lag", " s"], tau2: ["Second lag", " s"], damping: ["Damping", ""], delay: ["Dead time", " s"] };
@@ -123,8 +123,8 @@ function showDesign({ present, new: tuned, controller, failures, warnings, cauti
     element("tr", {}, ...["Predicted", "present", "new"].map((text) => element("th", {}, text))),
     ...FIGURES.map(([name, title, read, unit]) => element("tr", { title }, element("th", {}, name), cell(present, read, unit), cell(tuned, read, unit))),
   );
-  const shown = (value) => (Array.isArray(value) ? `[${value.map(shown).join(", ")}]` : typeof value === "number" ? number(value) : String(value));
-  write("#new-gains", Object.entries(controller).filter(([name, value]) => name !== "law" && value !== null).map(([name, value]) => `${name}=${shown(value)}`).join(", "));
+  const written = (value) => (Array.isArray(value) ? `[${value.map(written).join(", ")}]` : typeof value === "number" ? number(value) : String(value));
+  write("#new-gains", Object.entries(controller).filter(([name, value]) => name !== "law" && value !== null).map(([name, value]) => `${name}=${written(value)}`).join(", "));
   list("#design-warnings", [...failures, ...warnings, ...cautions.map((text) => `With the present gains, ${text}`)]);
   write("#assumed", noise ? `The simulated sensor is perfect, so the noise on u is for a real one's: ${number(noise, 2)} ${latest.facts.y_unit}, rms.` : "");
 }
@@ -140,7 +140,7 @@ $("#design [data-undo]").addEventListener("click", () => write("#design-status",
 $("#order").onchange = fit;
 $("#new-law").onchange = $("#ms").onchange = redesign;
 $("#apply-design").onclick = async () => {
-  if ((await attempt("#design-error", "apply", { controller: design.controller })) === undefined) return;
+  if ((await attempt("#design-error", "apply", { controller: design.controller, seen: shown.stops })) === undefined) return;
   const next = latest.state.mode === "automatic" ? "Move the setpoint under Operate to see them work." : "They act once the loop is in Automatic.";
   write("#design-status", `The new gains are in force. ${next}`);
 };
