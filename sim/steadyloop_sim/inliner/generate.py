@@ -1,6 +1,7 @@
 """Whole modules for a board: those of firmware/steadyloop/generated, and a user's own."""
 
 import ast
+import json
 import symtable
 import textwrap
 from collections.abc import Iterable
@@ -9,6 +10,7 @@ from typing import Any
 
 import steadyloop
 from steadyloop import parts
+from steadyloop.moved import released_modules
 from steadyloop.parts.kernel import state_of
 from steadyloop.parts.words import BIAS, lay_out
 from steadyloop_sim.inliner.flat import built_in_kernels, flat_kernel, flatten
@@ -17,6 +19,7 @@ from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import StrPath, read_text
 
 GENERATED = Path(steadyloop.__file__).with_name("generated")
+PACKAGE_JSON = GENERATED.parents[2] / "package.json"
 
 _IMPORT = "from steadyloop.viper import micropython, ptr32\n"
 _BANNER = """\
@@ -40,6 +43,28 @@ def generated_modules() -> dict[str, str]:
             f"{_BANNER.format(name=name)}{key}\n{_IMPORT}\nLAYOUT = {flat.layout}\n\n\n{flat.source}"
         )
     return modules
+
+
+def board_modules() -> dict[str, str]:
+    """Each module that a board gets, and the file that it is a copy of, by their paths in the package."""
+    folder = GENERATED.parent
+    paths = sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.py"))
+    own = {path: path for path in paths if not path.startswith(("kernels/", "parts/"))}
+    return own | {f"{name}.py": "forward.py" for name in released_modules()}
+
+
+def package_json() -> str:
+    """What `PACKAGE_JSON` should hold, for `mpremote mip install`."""
+    urls = [[f"steadyloop/{name}", f"firmware/steadyloop/{file}"] for name, file in board_modules().items()]
+    rows = ",\n    ".join(map(json.dumps, urls))
+    return f'{{\n  "version": "{steadyloop.__version__}",\n  "urls": [\n    {rows}\n  ]\n}}\n'
+
+
+def write_generated() -> None:
+    for name, text in generated_modules().items():
+        (GENERATED / name).write_bytes(text.encode())
+    if PACKAGE_JSON.exists():  # An installed wheel has none.
+        PACKAGE_JSON.write_bytes(package_json().encode())
 
 
 def board_source(path: StrPath) -> str:

@@ -1,0 +1,71 @@
+"""Gain scheduling: its keywords. Its sample is in kernels/schedule.py."""
+
+from steadyloop.generated.schedule import step
+from steadyloop.laws.base import IntegerLaw
+from steadyloop.viper import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from array import array
+    from typing import Any
+
+_LOW = const(0)
+_HIGH = const(1)
+_NOW = const(2)
+_ASKED = const(3)
+
+
+class GainSchedule(IntegerLaw):
+    """A law whose gains depend on the operating point.
+
+    Each of `points` has `at`, in the units of y, and keywords of `law`; `common` holds those that all share.
+    The switch comes `hysteresis` past the middle of two points: by default 1 % of `y_range`.
+    """
+
+    step = step
+    law: "Any"  # the one that runs
+
+    def __init__(
+        self,
+        *,
+        law: str,
+        points: "list[dict[str, Any]]",
+        by: str = "setpoint",
+        hysteresis: "float | None" = None,
+        dt: float,
+        y_range: "tuple[float, float]",
+        u_range: "tuple[float, float]",
+        **common: "Any",
+    ) -> None:
+        from steadyloop.laws.schedule_coefficients import arrange
+
+        common.update(dt=dt, y_range=y_range, u_range=u_range)
+        arrange(self, law, points, by, hysteresis, common)
+
+    def resume(self, u: int, bumpless: bool = True) -> None:
+        self.law.resume(u, bumpless)
+        self.w[_NOW] = self.w[_HIGH] = self.w[_ASKED] = 0
+        self.w[_LOW] = 1
+
+    def limit_counts(self, low: int, high: int) -> None:
+        self.law.limit_counts(low, high)
+        if self._guard:
+            self._guard.limit_counts(low, high)
+
+    def feed_counts(self, u: int) -> None:
+        self.law.feed_counts(u)
+
+    def terms_counts(self, out: object) -> None:
+        self.law.terms_counts(out)
+
+    def _finish(self, w: "array[int]") -> None:
+        law = self.law
+        self.law_step, self.wrap, self._layout = law.step, law.wrap, law._layout  # The last names the terms.
+        self._use(w)
+        self._limits = law._limits
+
+    def _use(self, w: "array[int]") -> None:
+        # MicroPython remembers where it last found each name. If `step` asked for `w` here and then in the
+        # law, both would miss, which costs viper 3 us.
+        self._w = w
+        IntegerLaw._use(self, w)
