@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from steadyloop_host.errors import BoardError
 from steadyloop_host.watch import samples, step_test
 from steadyloop_host.watch.guide import LAWS, Guide
 from steadyloop_host.watch.live import settings_of, tidy
@@ -49,6 +50,7 @@ class Panel:
     async def frame(self, span: float | None = None, end: float | None = None, columns: int = 600) -> Any:
         """The loop now, and its rows for the `span` seconds up to `end`: by default all, and the latest."""
         station = self._station
+        stops = station.stops  # before the state: see Station
         loop, test = station.loop, station.test
         facts, state = loop.facts, loop.state
         now = station.now
@@ -65,6 +67,7 @@ class Panel:
             "trouble": station.trouble,
             "news": station.news,
             "returns": station.returns,
+            "stops": stops,
             "silent": station.silent,
             "busy": station.busy,
             "can_restart": bool(station.restart),
@@ -84,38 +87,52 @@ class Panel:
         }
 
     @_request
-    async def setpoint(self, value: float) -> None:
-        await self._do(lambda: self._station.loop.aim(value))
+    async def setpoint(self, value: float, seen: int | None = None) -> None:
+        await self._do(self._unless_stale(lambda: self._station.loop.aim(value), seen))
 
     @_request
-    async def manual(self, u: float) -> None:
+    async def manual(self, u: float | None = None, seen: int | None = None) -> None:
+        """Without `u` the loop holds its own present output, which the page knows only as it was."""
+        station = self._station
+        label = "manual" * (station.loop.state.mode != "manual")
         await self._choose(
-            lambda: self._station.loop.manual(u), "manual" * (self._station.loop.state.mode != "manual")
+            lambda: station.loop.manual() if u is None else station.loop.manual(u), label, seen
         )
 
     @_request
-    async def automatic(self) -> None:
-        await self._choose(lambda: self._station.loop.automatic(), "automatic")
+    async def output(self, u: float, seen: int | None = None) -> None:
+        """A new output in manual mode. It never changes the mode."""
+        checks.number("u", u)
+        await self._do(self._unless_stale(lambda: self._station.set_output(u), seen))
+
+    @_request
+    async def automatic(self, seen: int | None = None) -> None:
+        await self._choose(lambda: self._station.loop.automatic(), "automatic", seen)
 
     @_request
     async def stop(self) -> None:
-        if not self._station.loop.state.ended:  # Else the output is safe already.
-            await self._choose(lambda: self._station.loop.stop(), "stop")
+        """A rig that is out of reach may still drive its output. It is stopped when it comes back."""
+        station = self._station
+        done = station.stop()
+        if not self._out_of_reach():  # Else the answer would wait for an attempt to reconnect.
+            await asyncio.wrap_future(done)
+        if self._out_of_reach():
+            raise BoardError(station.trouble)
 
     @_request
-    async def restart(self) -> None:
+    async def restart(self, seen: int | None = None) -> None:
         station = self._station
         if not (station.restart and station.trouble):
             raise InputError("only a board whose program has ended can be restarted")
-        await asyncio.wrap_future(station.do(station.restart, needs_loop=False))
+        await asyncio.wrap_future(station.do(self._unless_stale(station.restart, seen), needs_loop=False))
 
     @_request
-    async def apply(self, controller: dict[str, Any]) -> None:
-        await self._do(lambda: self._station.apply(controller), "new gains")
+    async def apply(self, controller: dict[str, Any], seen: int | None = None) -> None:
+        await self._do(self._unless_stale(lambda: self._station.apply(controller), seen), "new gains")
 
     @_request
-    async def undo(self) -> None:
-        await self._do(self._station.undo, "undo")
+    async def undo(self, seen: int | None = None) -> None:
+        await self._do(self._unless_stale(self._station.undo, seen), "undo")
 
     @_request
     async def speed(self, value: float) -> None:
@@ -131,8 +148,11 @@ class Panel:
         await self._do(lambda: self._plant().fault(kind, seconds), label)
 
     @_request
-    async def test(self, start: float, end: float, hold: float | None = None) -> None:
-        await self._do(lambda: self._station.begin_test(start, end, hold), "step test")
+    async def test(
+        self, start: float, end: float, hold: float | None = None, seen: int | None = None
+    ) -> None:
+        begin = self._unless_stale(lambda: self._station.begin_test(start, end, hold), seen)
+        await self._do(begin, "step test")
         self._guide.warm_up()
 
     @_request
@@ -174,8 +194,29 @@ class Panel:
 
         await asyncio.wrap_future(self._station.do(marked))
 
-    async def _choose(self, mode: Callable[[], object], label: str) -> None:
-        await self._do(lambda: self._station.choose_mode(mode), label)
+    async def _choose(self, mode: Callable[[], object], label: str, seen: int | None) -> None:
+        def choose() -> None:
+            if seen is None and self._station.loop.state.mode == "stopped":
+                raise InputError(
+                    "the loop is stopped; to start it, send the latest frame's `stops` as `seen`"
+                )
+            self._station.choose_mode(mode)
+
+        await self._do(self._unless_stale(choose, seen), label)
+
+    def _unless_stale(self, job: Callable[[], object], seen: int | None) -> Callable[[], None]:
+        """`seen` is the frame's `stops` when the user began the gesture. It is checked as the job starts."""
+        count = self._station.stops if seen is None else checks.whole("seen", seen)
+
+        def checked() -> None:
+            self._station.check_seen(count)
+            job()
+
+        return checked
+
+    def _out_of_reach(self) -> bool:
+        loop = self._station.loop
+        return bool(self._station.trouble) and not (loop.state.ended or isinstance(loop, SimulatedLoop))
 
     def _plant(self) -> SimulatedLoop:
         if not isinstance(loop := self._station.loop, SimulatedLoop):

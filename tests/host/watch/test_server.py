@@ -80,6 +80,9 @@ def test_the_browsers_ticket_works_once(client):
         ("setpoint", {}, "value"),
         ("manual", {"u": True}, "write a number"),
         ("manual", {"u": 5, "force": 1}, "force"),
+        ("manual", {"seen": "0"}, "seen"),
+        ("output", {"u": None}, "write a number"),
+        ("output", {"u": 5}, "only in manual mode"),
         ("apply", {"controller": [1]}, "controller"),
         ("apply", {"controller": {"law": "python", "file": "law.py", "class": "Law"}}, "only a built-in"),
         ("apply", {"controller": {"law": ["pid"]}}, "law"),
@@ -143,7 +146,7 @@ def test_a_board_that_is_unplugged_is_joined_again_and_the_data_stays(client, ri
 
     rig.plugged = True
     back = client.until(lambda frame: frame["returns"] and frame["state"]["t"] > gone["state"]["t"] + 2)
-    assert (back["trouble"], back["state"]["mode"]) == ("", "automatic")
+    assert (back["trouble"], back["state"]["mode"]) == ("", "stopped")
     assert back["lines"]["y"].count(None) == 1
     assert back["lines"]["t"] == sorted(back["lines"]["t"])
     assert back["lines"]["t"][0] < 0.5
