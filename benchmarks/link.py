@@ -11,7 +11,7 @@ import statistics
 import sys
 import time
 
-from steadyloop.link import frames as wire
+from steadyloop.link import protocol as wire
 from steadyloop_host import boards, open_board
 from steadyloop_host.boards.ports import open_port
 from steadyloop_host.emulator import Pico

@@ -15,8 +15,8 @@ import numpy as np
 
 from steadyloop_host.emulator import Pico
 from steadyloop_host.watch import samples
+from steadyloop_host.watch.facts import Facts, State
 from steadyloop_host.watch.guide import Guide
-from steadyloop_host.watch.live import Facts, State
 from steadyloop_host.watch.panel import Panel
 from steadyloop_host.watch.served import ServedLoop
 from steadyloop_host.watch.server import PageServer

@@ -7,6 +7,7 @@ import pytest
 
 import steadyloop
 from steadyloop import PID, to_counts
+from steadyloop.generated.sample_words import PERIOD
 from steadyloop_host.link.repl import BoardTraceback
 from steadyloop_host.watch.samples import R, Y
 from steadyloop_host.watch.served import ServedLoop
@@ -178,9 +179,7 @@ def test_ctrl_c_is_safe(program, pico):
 def test_ctrl_c_as_serve_begins_is_safe(pico):
     pico.exec("""
 class Server:
-    holding = False
     def nap(self, ms): raise KeyboardInterrupt
-    def restore(self): pass
 loop = make(); loop.start(); loop._server = Server()
 """)
     with pytest.raises(BoardTraceback, match="KeyboardInterrupt"):
@@ -291,7 +290,7 @@ def test_a_slice_that_something_else_changes_stops_the_loop(meddle, pico):
 
 
 def test_samples_that_would_starve_python_are_given_up(pico):
-    pico.exec("loop = make(); loop.start(); loop._w[1] = 2")
+    pico.exec(f"loop = make(); loop.start(); loop._w[{PERIOD}] = 2")
     pico.scope.slice.timer.frequency *= 50  # So the period is 2 µs: as if the processor had slowed down.
     try:
         pico.run(0.0005)

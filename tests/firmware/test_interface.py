@@ -193,7 +193,7 @@ def test_importing_one_law_loads_no_other():
     loaded = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, check=True
     ).stdout
-    assert [row[1] for row in steadyloop.LAWS if f"steadyloop.{row[1]}" in loaded.split()] == ["pid"]
+    assert [row[1] for row in steadyloop.LAWS if f"steadyloop.laws.{row[1]}" in loaded.split()] == ["pid"]
 
 
 def test_a_setpoint_step_kicks_the_derivative_only_when_asked():

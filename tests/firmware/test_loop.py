@@ -1,12 +1,14 @@
 """The pin loop's logic, on a test clock."""
 
+import math
 import sys
 import types
 
 import pytest
 
 import steadyloop.loops.timer
-from steadyloop import PID, GainSchedule, PinLoop, to_counts
+from steadyloop import PID, GainSchedule, Guard, PinLoop, Tripped, to_counts
+from steadyloop.generated.sample_words import PERIODS
 from steadyloop.laws.base import Law
 from support.micropython import run_on_unix
 
@@ -70,7 +72,7 @@ def test_callbacks_that_queued_behind_a_pause_give_one_sample_not_a_burst(bench)
 
 def test_the_count_of_periods_carries_past_a_small_integer(bench):
     with bench.loop() as loop:
-        loop._w[7] = WRAP - 2
+        loop._w[PERIODS] = WRAP - 2
         bench.run(5_000)
         assert (loop.periods, max(loop._w) < WRAP) == (WRAP + 3, True)
 
@@ -218,16 +220,57 @@ def test_nothing_is_written_after_stop_by_a_queued_callback_or_the_sample_in_han
     assert set(bench.written) == {SAFE}
 
 
-def test_a_failing_write_still_stops_the_timer(bench):
-    def write(u):
-        if bench.now:
-            raise OSError("no driver")
+class StuckBus:
+    """A `write` that raises from one microsecond to another."""
 
-    loop = PinLoop(PID(kp=1, dt=0.001, **RANGES), bench.read, write, setpoint=40, timer=bench)
+    def __init__(self, bench, start, end):
+        self.bench, self.start, self.end = bench, start, end
+
+    def __call__(self, u):
+        if self.start <= self.bench.now < self.end:
+            raise OSError("no driver")
+        self.bench.written.append(u)
+
+    def loop(self, **options):
+        law = PID(kp=1, dt=0.001, **RANGES)
+        return PinLoop(law, self.bench.read, self, setpoint=40, timer=self.bench, **options)
+
+
+@pytest.mark.parametrize("hard", [False, True])
+def test_a_safe_output_that_cannot_be_written_is_tried_until_it_is_and_is_unknown_till_then(bench, hard):
+    loop = StuckBus(bench, 5_000, 105_000).loop(hard=hard)
     loop.start()
     with pytest.raises(OSError, match="no driver"):
         loop.wait()
-    assert bench.callback is None
+    bench.run(50_000)
+    assert math.isnan(loop.u) and not loop.running and bench.written[-1] > SAFE
+    bench.run(60_000)
+    assert (bench.written[-1], bench.callback, len(bench.read_at)) == (SAFE, None, 5)
+    assert loop.u == pytest.approx(0, abs=1e-3)
+
+
+def test_a_stop_whose_write_fails_raises_and_leaves_the_timer_trying(bench):
+    with pytest.raises(OSError, match="no driver"), StuckBus(bench, 5_010, 50_000).loop() as loop:
+        bench.run(5_500)
+    assert math.isnan(loop.u) and loop in steadyloop.loops.timer._started
+    bench.run(50_000)
+    assert (bench.written[-1], bench.callback, bench.printed) == (SAFE, None, [])
+
+
+def test_the_watchdog_is_not_fed_while_the_output_is_unknown(bench):
+    fed = []
+    StuckBus(bench, 3_000, 8_000).loop(watchdog=lambda: fed.append(bench.now // 1000)).start()
+    bench.run(10_000)
+    assert fed == [1, 2, 3, 9, 10]
+
+
+@pytest.mark.parametrize("wait", ["wait", "serve"])
+@pytest.mark.parametrize("time", [{}, {"seconds": 1}, {"until": 0}, {"until": 9}])
+def test_every_kind_of_wait_raises_a_trip_that_came_before_it(bench, wait, time):
+    with bench.loop(guard=Guard(y_limits=(50, 90))) as loop:
+        bench.run(10_000)
+        with pytest.raises(Tripped, match="below its limit"):
+            getattr(loop, wait)(**time)
 
 
 def test_a_users_law_needs_only_step_and_its_answers_are_clamped(bench):

@@ -186,7 +186,7 @@ def test_a_ramp_an_actuator_a_lost_reading_and_a_trip_allocate_nothing(pico, pul
     with pytest.raises(BoardTraceback, match="Tripped: y stalled"):
         pico.exec(f"""
 guard = Guard(y_limits=(1, 99), stall=(1, 0.01))
-read = lambda: None if loop._count() == 2 else 32768
+read = lambda: None if loop.periods == 2 else 32768
 law = PID(kp=9, dt=0.001, y_range=(0, 100), u_range=({low}, 100))
 with PinLoop(law, read, {write}, setpoint=55, guard=guard, timer=PinTimer()) as loop:
     loop.ramp(90, 0.02)

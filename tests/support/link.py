@@ -10,7 +10,7 @@ import time
 from collections import deque
 from unittest import mock
 
-from steadyloop.link import frames as wire
+from steadyloop.link import protocol as wire
 from steadyloop.link.agent import Agent
 from steadyloop.loops import ticks
 from steadyloop_host.boards.ports import open_port

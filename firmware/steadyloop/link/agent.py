@@ -13,7 +13,22 @@ import steadyloop
 from steadyloop.generated.sample_words import TOOK
 from steadyloop.link.frames import pack, unpack
 from steadyloop.link.protocol import (
-    ADOPT, BUFFER_MAX, BYE, EXEC, FEED, FIELD_MAX, GUARD, LIMIT, LOAD, NUMBER_MASK, OLD, PING, REPLY, RESUME, SIZE, STEP,
+    ADOPT,
+    BUFFER_MAX,
+    BYE,
+    EXEC,
+    FEED,
+    FIELD_MAX,
+    GUARD,
+    LIMIT,
+    LOAD,
+    NUMBER_MASK,
+    OLD,
+    PING,
+    REPLY,
+    RESUME,
+    SIZE,
+    STEP,
 )
 from steadyloop.link.server import Server
 from steadyloop.loops.link_sample import LinkSample

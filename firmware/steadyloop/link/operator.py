@@ -3,11 +3,34 @@
 import json
 from array import array
 
-from steadyloop.generated.sample_words import PERIODS
+from steadyloop.generated.sample_words import PERIODS, STATE, UNSAFE
 from steadyloop.laws.base import to_counts
 from steadyloop.link.protocol import (
-    AIM, AUTOMATIC, CHANGE, DESCRIBE, ENDED, FREEZE, FULL, HOLD, IN_MANUAL, IN_STOP, IN_TEST, LIMITS, NUMBER_MASK,
-    REPORT, RESTORE, SIZE, STATUS, STOP, TAIL, TERM, TERM_BIAS, TERMS_MAX, TEST, THIN,
+    AIM,
+    AUTOMATIC,
+    CHANGE,
+    DESCRIBE,
+    ENDED,
+    FREEZE,
+    FULL,
+    HOLD,
+    IN_MANUAL,
+    IN_STOP,
+    IN_TEST,
+    LIMITS,
+    NUMBER_MASK,
+    REPORT,
+    RESTORE,
+    SIZE,
+    STATUS,
+    STOP,
+    TAIL,
+    TERM,
+    TERM_BIAS,
+    TERMS_MAX,
+    TEST,
+    THIN,
+    UNKNOWN,
 )
 from steadyloop.link.telemetry import Tap
 from steadyloop.viper import const
@@ -95,7 +118,7 @@ class Operator:
         if flags & ENDED:
             tap.close()
         self._notice_gains()
-        flags |= FULL * tap.full()
+        flags |= FULL * tap.full() | UNKNOWN * (loop._w[STATE] == UNSAFE)
         if loop._held() >= 0:
             flags |= IN_MANUAL
         elif self._names:

@@ -29,7 +29,7 @@ HEAD, SETPOINT, Y_SPAN, U_SPAN, MEAN, GAP, TERM, LIMITS, STATUS, TAIL, TEXT = ra
 STRANGER = 11  # in place of a reply, to a host that is not attached. a: whether any has been since the reset
 
 # The number of a STATUS frame: these flags, and from bit 6 up the description's revision.
-IN_MANUAL, IN_STOP, IN_TEST, FULL, ENDED = 1, 2, 4, 8, 16
+IN_MANUAL, IN_STOP, IN_TEST, FULL, ENDED, UNKNOWN = 1, 2, 4, 8, 16, 32
 
 LONGEST = 0xFFF  # periods in a bucket of samples
 TERMS_MAX = 4

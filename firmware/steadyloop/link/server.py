@@ -11,8 +11,24 @@ from array import array
 import steadyloop
 from steadyloop.link.frames import pack, unpack
 from steadyloop.link.protocol import (
-    COMMAND, DESCRIBE, ENDED, FAILED, HELLO, LEASE, NUMBER_MASK, OLD, OPEN, PING, PROTOCOL, READ, REPLY, SIZE, STOP,
-    STRANGER, TEXT, WRITE,
+    COMMAND,
+    DESCRIBE,
+    ENDED,
+    FAILED,
+    HELLO,
+    LEASE,
+    NUMBER_MASK,
+    OLD,
+    OPEN,
+    PING,
+    PROTOCOL,
+    READ,
+    REPLY,
+    SIZE,
+    STOP,
+    STRANGER,
+    TEXT,
+    WRITE,
 )
 from steadyloop.loops.ticks import ticks_diff, ticks_us
 from steadyloop.viper import const

@@ -7,7 +7,21 @@ import time
 
 import steadyloop
 from steadyloop.generated.sample_words import (
-    AUTO, CAUSE, HELD, MODE, OVERRUNS, PERIOD, PERIODS, PERIODS_HIGH, R, RUNNING, STATE, TOOK, U, UNSAFE, Y,
+    AUTO,
+    CAUSE,
+    HELD,
+    MODE,
+    OVERRUNS,
+    PERIOD,
+    PERIODS,
+    PERIODS_HIGH,
+    RUNNING,
+    STATE,
+    TOOK,
+    UNSAFE,
+    R,
+    U,
+    Y,
 )
 from steadyloop.laws.base import IntegerLaw, from_counts, to_counts
 from steadyloop.laws.checks import number

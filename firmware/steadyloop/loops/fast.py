@@ -8,7 +8,19 @@ import sys
 from array import array
 
 from steadyloop.generated.guard_words import CAUSE as GUARDS_CAUSE
-from steadyloop.generated.sample_words import AUTO, CAUSE, LAST_SLOT, LEFT, MODE, OPTIONS, PERIOD, R, RECORDED, STATE, U
+from steadyloop.generated.sample_words import (
+    AUTO,
+    CAUSE,
+    LAST_SLOT,
+    LEFT,
+    MODE,
+    OPTIONS,
+    PERIOD,
+    RECORDED,
+    STATE,
+    R,
+    U,
+)
 from steadyloop.laws.base import to_counts
 from steadyloop.loops.base import Loop
 from steadyloop.loops.fast_sampler import Sampler, in_use
@@ -105,7 +117,9 @@ class FastLoop(Loop):
         sampler.connect(type(self.law).step.bind(self.law), self.guard)
         self._sample.sampler = self._last_words.sampler = sampler
         self._sample.bind()
-        _started[:] = [loop for loop in _started if loop._w[STATE] or not isinstance(loop, Sampler)] + [sampler]
+        _started[:] = [loop for loop in _started if loop._w[STATE] or not isinstance(loop, Sampler)] + [
+            sampler
+        ]
         machine.ADC(machine.Pin(self._adc))
         sampler.start(machine.PWM, [machine.Pin(gpio) for gpio in self._pins])
 

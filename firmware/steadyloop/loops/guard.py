@@ -11,7 +11,18 @@ from array import array
 
 from steadyloop.generated.check import check
 from steadyloop.generated.guard_words import (
-    CAUSE, CEILING, CHANGE, FLOOR, PATIENCE, SAFE, U_HIGH, U_LOW, WINDOW, WORDS, WRAP, Y_BEFORE,
+    CAUSE,
+    CEILING,
+    CHANGE,
+    FLOOR,
+    PATIENCE,
+    SAFE,
+    U_HIGH,
+    U_LOW,
+    WINDOW,
+    WORDS,
+    WRAP,
+    Y_BEFORE,
 )
 from steadyloop.laws.base import to_counts
 from steadyloop.laws.checks import number, numbers

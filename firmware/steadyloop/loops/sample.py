@@ -6,7 +6,21 @@ The sample itself is in kernels/sample.py. It may run between any two lines here
 from array import array
 
 from steadyloop.generated.sample_words import (
-    CARRY, FRACTION, GUARDED, LAST_SLOT, LEFT, LENGTH, MISSING, OPTIONS, R, RECORDED, RISE, SAFE, U, WORDS, WRAPS,
+    CARRY,
+    FRACTION,
+    GUARDED,
+    LAST_SLOT,
+    LEFT,
+    LENGTH,
+    MISSING,
+    OPTIONS,
+    RECORDED,
+    RISE,
+    SAFE,
+    WORDS,
+    WRAPS,
+    R,
+    U,
 )
 from steadyloop.viper import const, micropython
 

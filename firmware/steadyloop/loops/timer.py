@@ -7,7 +7,21 @@ with PinLoop(law, adc.read_u16, pwm.duty_u16, setpoint=40.0) as loop:
 import sys
 
 from steadyloop.generated.sample_words import (
-    AUTO, DUE, MASK, MODE, OPTIONS, PERIOD, RUNNING, SAFE, SKIP, STATE, STOPPED, U, UNSAFE, WATCHDOG, ENDING,
+    AUTO,
+    DUE,
+    ENDING,
+    MASK,
+    MODE,
+    OPTIONS,
+    PERIOD,
+    RUNNING,
+    SAFE,
+    SKIP,
+    STATE,
+    STOPPED,
+    UNSAFE,
+    WATCHDOG,
+    U,
 )
 from steadyloop.generated.tick import tick
 from steadyloop.laws.base import Law

@@ -10,7 +10,11 @@ from collections.abc import Callable, Iterator
 from steadyloop_host.compiler.flat import POINTERS
 
 _VIPER = "steadyloop.viper"
-_NUMBERS = ("steadyloop.generated.sample_words", "steadyloop.generated.guard_words", "steadyloop.link.protocol")
+_NUMBERS = (
+    "steadyloop.generated.sample_words",
+    "steadyloop.generated.guard_words",
+    "steadyloop.link.protocol",
+)
 
 
 def compile_lean(build: Callable[[bytes, str, str], bytes], source: bytes, path: str, arch: str) -> bytes:

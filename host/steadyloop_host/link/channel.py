@@ -9,7 +9,7 @@ from typing import Any
 import serial
 from serial.urlhandler import protocol_socket
 
-from steadyloop.link.frames import SIZE
+from steadyloop.link.protocol import SIZE
 from steadyloop_host.errors import BoardError
 
 __all__ = ["Channel"]

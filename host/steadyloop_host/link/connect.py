@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 import steadyloop
-from steadyloop.link import frames as wire
+from steadyloop.link import protocol as wire
 from steadyloop_host.errors import BoardError
 from steadyloop_host.link import symptoms
 from steadyloop_host.link.channel import Channel
@@ -29,12 +29,9 @@ def connect(port: Any, *, patience: float = PATIENCE) -> tuple[Link, str]:
     flash = f"Run `steadyloop flash --board {channel.name}`."
     _start_agent(channel, _PATIENCE_TO_START * patience, flash)
     link = Link(channel, patience=patience)
-    size, protocol = link.call(wire.HELLO)
-    if protocol != wire.PROTOCOL:
-        raise _mismatch(f"protocol {protocol}", f"protocol {wire.PROTOCOL}", flash)
-    version, _, runtime = link.download(size).partition("\n")
+    version, runtime = link.greet()
     if version != steadyloop.__version__:  # A law's words may mean something else in another release.
-        raise _mismatch(version, steadyloop.__version__, flash)
+        raise link.mismatch(version, steadyloop.__version__)
     return link, runtime
 
 
@@ -77,7 +74,3 @@ def _cause(traceback: str) -> str:
     if re.match(r"(Import|ModuleNotFound|Attribute|Syntax)Error", last):
         return f"the board's firmware is incomplete, or of an older release ({last})."
     return f"the board's firmware did not start:\n{traceback}\n"
-
-
-def _mismatch(board: str, host: str, flash: str) -> BoardError:
-    return BoardError(f"the board's firmware ({board}) is not this release's ({host}). {flash}")

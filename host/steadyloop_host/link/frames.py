@@ -3,7 +3,8 @@
 import re
 from array import array
 
-from steadyloop.link import frames as wire
+from steadyloop.link import protocol as wire
+from steadyloop.link.frames import pack, unpack
 
 __all__ = ["Frame", "Parser", "encode"]
 
@@ -17,7 +18,7 @@ _TEXT_KEPT = 4096
 
 def encode(op: int, number: int, a: int = 0, b: int = 0) -> bytearray:
     frame = bytearray(wire.SIZE)
-    wire.pack(frame, op, number, a, b)
+    pack(frame, op, number, a, b)
     return frame
 
 
@@ -41,7 +42,7 @@ class Parser:
         frames = []
         fields = self._fields
         for candidate in candidates:
-            op = wire.unpack(candidate, fields)
+            op = unpack(candidate, fields)
             if op >= 0:
                 frames.append((op, fields[0], fields[1], fields[2]))
         return frames

@@ -9,7 +9,7 @@ from typing import Any
 
 import steadyloop
 from steadyloop import Guard
-from steadyloop.link import frames as wire
+from steadyloop.link import protocol as wire
 from steadyloop_host.compiler.embed import with_machine_code
 from steadyloop_host.link import shipping
 from steadyloop_host.link.requests import Link, Request
@@ -49,8 +49,7 @@ class RemoteController:
             self._post_from_file(scenario)
             self._defined.add(type(controller))
         else:
-            self._post_with_copy("_agent.law = {}", controller)
-        self.set_guard(None)
+            self._post_with_copy("_agent.run({})", controller)
         link.settle()
 
     def step(self, r: int, y: int) -> int:
@@ -90,6 +89,10 @@ class RemoteController:
         """The value on the board of an expression, in which the controller is `law`. It must be a literal."""
         return evaluate(self.link, expression)
 
+    def execute(self, statements: str) -> None:
+        """Run these on the board before the next step. The server is `_agent`, and its `law` the controller."""
+        _post_source(self.link, "<host>", statements)
+
     @property
     def link(self) -> Link:
         if self._link.owner is not self:
@@ -104,7 +107,7 @@ class RemoteController:
         file, name = scenario.controller["file"], scenario.controller["class"]
         keywords = shipping.expression(scenario.controller_keywords(), set(), "controller")
         _post_source(self.link, Path(file).name, with_machine_code(board_source(file)))
-        _post_source(self.link, "<host>", f"_agent.law = {name}(**{keywords})")
+        _post_source(self.link, "<host>", f"_agent.run({name}(**{keywords}))")
 
     def _post_with_copy(self, statement: str, controller: Any) -> None:
         classes: set[type] = set()

@@ -1,17 +1,19 @@
-"""Requests to the agent and its replies: numbering, repeating, and noticing that the board has gone."""
+"""Requests to the board's server and its replies: numbering, repeating, and noticing that the board has gone."""
 
 import math
+import secrets
 import statistics
 import struct
 from collections import deque
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
-from steadyloop.link import frames as wire
+from steadyloop.link import protocol as wire
 from steadyloop_host.errors import BoardError
 from steadyloop_host.link import symptoms
 from steadyloop_host.link.channel import Channel
-from steadyloop_host.link.frames import Parser, encode
+from steadyloop_host.link.frames import Frame, Parser, encode
 from steadyloop_host.link.repl import BoardTraceback
 
 __all__ = ["PATIENCE", "Link", "Request", "Tally"]
@@ -55,11 +57,12 @@ class Link:
         self.failure: BoardError | None = None  # once set, the agent must be started anew
         self.owner: object = None  # whose controller the board runs
         self.patience = patience
+        self.listener: Callable[[Frame], object] = bool  # is given each frame that is no reply
         self._number = 0
         self._queue: deque[Request] = deque()  # not yet sent
         self._pending: dict[int, Request] = {}  # sent and awaited, by number
         self._abandoned: deque[Request] = deque()  # steps sent and no longer awaited
-        self._uploaded = b""  # what the agent's buffer holds
+        self._uploaded = b""  # what the board's buffer holds
         self._wait = _SHORTEST_WAIT  # for a reply, before asking again
         self._repeat_at = 0.0
         self._silence = 0.0  # seconds that a reply has been owed
@@ -70,6 +73,20 @@ class Link:
     def busy(self) -> bool:
         """Whether a request is still to be sent or answered."""
         return bool(self._queue or self._pending)
+
+    def greet(self) -> tuple[str, str]:
+        """Begin as a new host. Returns the firmware's version, and the board's runtime."""
+        size, protocol = self.call(wire.HELLO, secrets.randbits(18))
+        if protocol != wire.PROTOCOL:
+            raise self.mismatch(f"protocol {protocol}", f"protocol {wire.PROTOCOL}")
+        version, _, runtime = self.download(size).partition("\n")
+        return version, runtime
+
+    def mismatch(self, board: str, host: str) -> BoardError:
+        return BoardError(
+            f"the board's firmware ({board}) is not this release's ({host}). "
+            f"Run `steadyloop flash --board {self.channel.name}`."
+        )
 
     def call(self, op: int, a: int = 0, b: int = 0) -> tuple[int, int]:
         """Send one request after those already posted, and wait for its reply."""
@@ -123,7 +140,7 @@ class Link:
         return True
 
     def upload(self, data: bytes) -> None:
-        """Post the requests that put `data` in the agent's buffer: only the words that differ."""
+        """Post the requests that put `data` in the board's buffer: only the words that differ."""
         data += b"\n" * (-len(data) % 4)
         held = self._uploaded if len(self._uploaded) == len(data) else bytes(len(data))
         self.post(wire.OPEN, len(data))
@@ -132,12 +149,15 @@ class Link:
                 self.post(wire.WRITE, index >> 12 << 16 | low, high, index & wire.NUMBER_MASK)
         self._uploaded = data
 
-    def download(self, size: int) -> str:
-        """The text that the agent has left for the host."""
-        reads = [self.post(wire.READ, i >> 12 << 16, 0, i & wire.NUMBER_MASK) for i in range(-(-size // 4))]
+    def download(self, size: int, pushed: Mapping[int, tuple[int, int]] | None = None) -> str:
+        """The text that the board has left for the host. `pushed` has any words that came unasked."""
+        words, places = dict(pushed or {}), range(-(-size // 4))
+        reads = {
+            i: self.post(wire.READ, i >> 12 << 16, 0, i & wire.NUMBER_MASK) for i in places if i not in words
+        }
         self.settle()
-        data = b"".join(struct.pack("<HH", *read.reply) for read in reads if read.reply)
-        return data[:size].decode(errors="replace")
+        words |= {i: read.reply for i, read in reads.items() if read.reply}
+        return b"".join(struct.pack("<HH", *words[i]) for i in places)[:size].decode(errors="replace")
 
     def round_trip(self, pings: int = 15) -> float:
         """The median time, in seconds, of an exchange as long as a step's."""
@@ -197,15 +217,16 @@ class Link:
         moment = self.channel.now()
         for op, number, a, b in self.parser.feed(data):
             request = self._pending.get(number)
-            if request and op in (request.op + wire.REPLY, wire.FAILED):
+            if op < wire.REPLY:
+                self.listener((op, number, a, b))
+            elif request and op in (request.op + wire.REPLY, wire.FAILED):
                 del self._pending[number]
                 self._abandoned.clear()  # The link keeps order, so what is older than this was lost.
-            else:
-                request = self._claim_late(op, number)
-            if request is None:  # A second reply: the board is slower than was thought.
-                self._wait = min(2 * self._wait, _LONGEST_WAIT)
-            else:
                 self._accept(request, op, a, b, moment)
+            elif request := self._claim_late(op, number):
+                self._accept(request, op, a, b, moment)
+            else:  # A second reply: the board is slower than was thought.
+                self._wait = min(2 * self._wait, _LONGEST_WAIT)
             # A board that is still working through its input has lost nothing yet.
             self._repeat_at = moment + self._wait
 
@@ -237,12 +258,15 @@ class Link:
         raise BoardTraceback(self.download(size))
 
     def _examine(self) -> None:
-        """A reply is overdue. Raise if the board has gone; restart an agent that damage interrupted."""
+        """A reply is overdue."""
         moment = self.channel.now()
         # A host that was suspended has not been listening, so count no more than one wait.
         self._silence += min(moment - self._checked_at, 2 * _LONGEST_WAIT)
         self._checked_at = moment
-        text = self.parser.text
+        self._diagnose(self.parser.text, self._silence)
+
+    def _diagnose(self, text: bytes, silence: float) -> None:
+        """Raise if the board has gone; restart an agent that damage interrupted."""
         if symptoms.was_reset(text):
             said = text.decode().replace("\x04", "").replace("\r", "").strip()[-300:]
             raise BoardError(f"the board on {self.channel.name} reset. Check its power. It said:\n{said}")
@@ -254,5 +278,5 @@ class Link:
             raise BoardTraceback(traceback)
         building = any(request.op in (wire.LOAD, wire.EXEC) for request in self._pending.values())
         patience = self.patience * (_PATIENCE_TO_BUILD if building else 1)
-        if self._silence > patience:
+        if silence > patience:
             raise symptoms.diagnose_silence(self.channel, patience)

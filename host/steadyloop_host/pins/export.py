@@ -197,7 +197,7 @@ def _guard(scenario: Scenario, table: GuardTable) -> str:
 
 def _loop(scenario: Scenario, wiring: Wiring, *, guarded: bool, fast: bool) -> str:
     words = [
-        f"setpoint={literal(_first_setpoint(scenario), 'setpoint')}",
+        f"setpoint={literal(first_setpoint(scenario), 'setpoint')}",
         f"safe={literal(scenario.safe_output, 'safe')}",
         *["guard=guard"] * guarded,
     ]
@@ -219,7 +219,7 @@ def _about(scenario: Scenario) -> list[str]:
     return ["# For `steadyloop watch`:", call("loop.about = dict", given)] if given else []
 
 
-def _first_setpoint(scenario: Scenario) -> float:
+def first_setpoint(scenario: Scenario) -> float:
     events = events_by_step(scenario).get(0, ())
     given = [event.setpoint for event in events if event.setpoint is not None and not event.ramp]
     return given[-1] if given else Conditions(scenario).setpoint
@@ -227,7 +227,7 @@ def _first_setpoint(scenario: Scenario) -> float:
 
 def _setpoints(scenario: Scenario) -> list[float]:
     events = [event for k, some in events_by_step(scenario).items() for event in some if k or event.ramp]
-    return [_first_setpoint(scenario), *(event.setpoint for event in events if event.setpoint is not None)]
+    return [first_setpoint(scenario), *(event.setpoint for event in events if event.setpoint is not None)]
 
 
 def _programme(scenario: Scenario) -> tuple[list[str], list[str], list[dict[str, Any]]]:
@@ -238,7 +238,7 @@ def _programme(scenario: Scenario) -> tuple[list[str], list[str], list[dict[str,
     for k, events in events_by_step(scenario).items():
         lines: list[str] = []
         for event in events:
-            lines += _changes(scenario, event, len(tables) - 1)
+            lines += operations(scenario, event, len(tables) - 1)
             if event.controller:
                 tables.append(controllers.with_gains(tables[-1], event.controller))
         if k and lines:
@@ -249,7 +249,9 @@ def _programme(scenario: Scenario) -> tuple[list[str], list[str], list[dict[str,
     return first, later, tables[1:]
 
 
-def _changes(scenario: Scenario, event: Event, gains: int) -> list[str]:
+def operations(scenario: Scenario, event: Event, gains: int = 0) -> list[str]:
+    """The statements that do the operator's part of an event. `gains` counts the earlier changes of gains."""
+
     def arguments(*values: Any) -> str:
         return f"({', '.join(literal(value, 'event') for value in values)})"
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from steadyloop.link import frames as wire
+from steadyloop.generated.sample_words import MANUAL, TRIPPED
 from steadyloop_host.errors import BoardError
 from steadyloop_host.link.remote import RemoteController
 from steadyloop_host.link.requests import Link, Tally
@@ -88,9 +88,9 @@ class Session(Rig):
                 if self._commands:
                     self.send_commands(self.controller)
                 true_y = self.y
-                u, step_us, round_trip_us = ask(k, r if self.manual is None else r + wire.MANUAL, y)
-                if self.guard and u is not None and u >= wire.TRIPPED:
-                    self.trip(str(self.guard.causes()[u - wire.TRIPPED]))
+                u, step_us, round_trip_us = ask(k, r if self.manual is None else MANUAL, y)
+                if self.guard and u is not None and u >= TRIPPED:
+                    self.trip(str(self.guard.causes()[u - TRIPPED]))
                 self.apply(u, step_us=step_us, round_trip_us=round_trip_us)
                 if on_step:
                     on_step(k * self.scenario.dt, self.r, true_y, self.u, u is None and not self.tripped)

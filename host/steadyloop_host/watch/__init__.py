@@ -1,8 +1,9 @@
 """A loop that is running now: watching it, operating it, testing its plant and tuning it.
 
 samples     rows of r, y, u and the terms, and a history of them in bounded memory
-live        what every live loop offers, and the checks on what it is told
-reports     the board's answers, from bytes to rows
+facts       what a loop is, and how it is doing
+reports     the board's answers, from frames to rows
+live        the client for any served loop
 served      a loop on a rig, whose main.py calls `loop.serve()`
 simulated   a scenario's plant here, with its controller on a board
 stand_in    an emulated rig, for trying all this with no hardware

@@ -21,7 +21,7 @@ import numpy as np
 
 import steadyloop
 from steadyloop_host.pins.export import export
-from steadyloop_host.watch.live import Facts
+from steadyloop_host.watch.facts import Facts
 from steadyloop_host.watch.step_test import StepTest
 from steadyloop_sim.analysis.margins import Margins
 from steadyloop_sim.identify import Fit, Log, fit

@@ -1,131 +1,93 @@
-"""What every running loop offers, on a rig or a simulated plant, and the checks on what it is told."""
+"""The client for a served loop, on a rig or on a simulated plant: it follows the samples, and operates it."""
 
-import inspect
-import math
-from abc import ABC, abstractmethod
+import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self
+from typing import Any
 
-from steadyloop import from_counts, law_class, to_counts
-from steadyloop_host.watch.samples import TERMS, R, T, U, Y
+import numpy as np
+
+from steadyloop import to_counts
+from steadyloop.link import protocol as wire
+from steadyloop_host.errors import BoardError
+from steadyloop_host.link.frames import Frame
+from steadyloop_host.link.requests import Link
+from steadyloop_host.watch import samples
+from steadyloop_host.watch.facts import Facts, State
+from steadyloop_host.watch.reports import Reader, Report, Timeline, facts_of
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.plants import Lags
 from steadyloop_sim.plants.base import Floats
 from steadyloop_sim.scenario import controllers
 
-Mode = Literal["automatic", "manual", "stopped", "testing"]
-
 _ANY_PLANT = Lags(1.0, [1.0])  # A law's gains are checked against its ranges alone.
+_GAINS_MAX = 4096  # bytes
+_PATIENCE_TO_BUILD = 90.0  # seconds: a new law takes the emulator long
 
 
-@dataclass(frozen=True, kw_only=True)
-class Facts:
-    """What a loop is. `controller` is its [controller] table, or None for a law of the user's own."""
+class LiveLoop:
+    """Values are in engineering units, and time starts here. It is for one thread, which must keep polling.
 
-    name: str
-    board: str
-    dt: float
-    y_range: tuple[float, float]
-    u_range: tuple[float, float]
-    safe: float
-    law: str
-    controller: dict[str, Any] | None
-    limits: tuple[float, float] | None = None  # the law's, where they are narrower than `u_range`
-    terms: tuple[str, ...] = ()
-    y_unit: str = ""
-    u_unit: str = ""
-    guard: dict[str, Any] | None = None
-    wiring: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def y_limits(self) -> tuple[float, float]:
-        """The guard's, or else the sensor's span."""
-        return (self.guard or {}).get("y_limits") or self.y_range
-
-    def limited(self, low: int, high: int) -> Self:
-        """With the law's limits, given in counts."""
-        ends = tuple(tidy(from_counts(end, self.u_range), self.u_range) for end in (low, high))
-        return replace(self, limits=None if (low, high) == (0, 0xFFFF) else (ends[0], ends[1]))
-
-    def tables(self) -> dict[str, Any]:
-        """What a scenario for this loop must hold, whatever its plant."""
-        low, high = self.u_range
-        wiring = self.wiring | ({} if self.safe == min(max(0.0, low), high) else {"safe": self.safe})
-        controller = (self.controller or {}) | {"y_range": self.y_range, "u_range": self.u_range}
-        controller |= {"limits": self.limits} if self.limits else {}
-        tables = {"dt": self.dt, "controller": controller, "guard": self.guard, "wiring": wiring}
-        return checks.plain({key: value for key, value in tables.items() if value})
-
-    def to_units(self, rows: Floats) -> None:
-        """Scale rows from periods and counts, in place."""
-        (y_low, y_high), (u_low, u_high) = self.y_range, self.u_range
-        rows[:, T] *= self.dt
-        rows[:, R:U] = y_low + rows[:, R:U] / 65535 * (y_high - y_low)
-        rows[:, U:] *= (u_high - u_low) / 65535
-        rows[:, U:TERMS] += u_low
-        rows[:, TERMS + (self.terms.index("i") if "i" in self.terms else 0)] += u_low
-
-
-@dataclass
-class State:
-    """How a loop is doing. `tripped` is the guard's cause, and `lost` counts samples that never arrived."""
-
-    mode: Mode = "automatic"
-    tripped: str | None = None
-    ended: bool = False  # The board has said that its loop is over, with the safe output.
-    t: float = 0.0
-    r: float = math.nan
-    y: float = math.nan
-    u: float = math.nan
-    step_us: float = math.nan
-    overruns: int = 0
-    lost: int = 0
-    thinning: int = 1  # periods to a row
-
-    def follow(self, rows: Floats) -> None:
-        if len(rows) and not math.isnan(rows[-1, Y]):
-            self.t, self.r, self.y, self.u = rows[-1, [T, R, Y, U]].tolist()
-
-
-class LiveLoop(ABC):
-    """Values are in engineering units. A loop is for one thread, which must keep calling `poll`."""
+    `number` says which of the board's loops it is.
+    """
 
     facts: Facts
-    state: State
 
-    @abstractmethod
+    def __init__(self, link: Link, board: str, number: int = 0) -> None:
+        self.state = State()
+        self._link, self._board, self._number = link, board, number
+        self._reader, self._timeline = Reader(), Timeline()
+        self._reports: list[Report] = []  # not yet taken in
+        self._rows: list[Floats] = []
+        self._failure: BoardError | None = None
+        self._revision: int | None = None
+        self._stops = 0
+        self._tested = False
+        link.listener = self._hear
+        self._command(wire.DESCRIBE)
+
     def poll(self) -> Floats:
         """Wait a moment, and return the rows since the last call. Raises BoardError if the loop has gone."""
+        try:
+            if not self._rows:
+                self._advance()
+        except BoardError:
+            if not (self._rows and self._failure):  # Else they go first, and the next call raises.
+                raise
+        rows, self._rows = np.concatenate([samples.empty(), *self._rows]), []
+        return rows
 
     def aim(self, setpoint: float) -> None:
         low, high = self.facts.y_limits
         if not low <= checks.number("setpoint", setpoint) <= high:
             whose = "y_range" if (low, high) == self.facts.y_range else "the guard's limits"
             raise InputError(f"setpoint is {setpoint:g}, outside {whose} of {low:g} to {high:g}")
-        self._aim(setpoint)
+        self._operate(wire.AIM, to_counts(setpoint, self.facts.y_range))
 
     def manual(self, u: float | None = None) -> None:
-        """Hold `u`, or by default the present output."""
-        safe = self.state.mode == "stopped" or math.isnan(self.state.u)
-        present = self.facts.safe if safe else self.state.u
-        self._set_mode("manual", present if u is None else self.check_output("u", u))
+        """Hold `u`; or by default the output that the board has when it hears this."""
+        if u is None:
+            self._operate(wire.FREEZE)
+        else:
+            self._operate(wire.HOLD, to_counts(self.check_output("u", u), self.facts.u_range))
 
     def automatic(self) -> None:
-        self._set_mode("automatic", self.facts.safe)
+        self._operate(wire.AUTOMATIC)
 
     def stop(self) -> None:
         """Hold the safe output, until `manual` or `automatic`. The loop goes on measuring."""
-        self._set_mode("stopped", self.facts.safe)
+        self._operate(wire.STOP)
 
     def test(self, u: float) -> None:
         """Hold `u` until `restore`, which a board calls by itself if this process goes."""
-        self._set_mode("testing", self.check_output("u", u))
+        self._tested = True
+        self._operate(wire.TEST, to_counts(self.check_output("u", u), self.facts.u_range))
 
-    @abstractmethod
     def restore(self) -> None:
         """Go back to the mode from before the test."""
+        if self._tested:
+            self._command(wire.RESTORE)
+            self._tested = False
 
     def change(self, controller: Mapping[str, Any]) -> None:
         """Take over with this [controller] table, of any built-in law, without a bump."""
@@ -140,7 +102,7 @@ class LiveLoop(ABC):
             raise InputError("law is 'python'; only a built-in law can take over a running loop")
         if controllers.build(table, facts.dt, _ANY_PLANT).wrap != facts.controller.get("wrap", False):
             raise InputError("wrap cannot change while the law runs")
-        self._change(table, controllers.keywords(table, facts.dt, _ANY_PLANT))
+        self._change(table["law"], controllers.keywords(table, facts.dt, _ANY_PLANT))
 
     def check_output(self, name: str, u: float) -> float:
         """Limits that were set on the law may be there to spare the plant, so they hold for the operator."""
@@ -149,40 +111,95 @@ class LiveLoop(ABC):
             u if checks.number(name, u) == self.facts.safe else checks.number(name, u, least=low, most=high)
         )
 
-    @abstractmethod
-    def _aim(self, setpoint: float) -> None: ...
+    def _advance(self) -> None:
+        """Let a little time pass, and ask for a report."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def _set_mode(self, mode: Mode, u: float) -> None: ...
+    def _operate(self, command: int, value: int = 0) -> None:
+        """A command of the operator's."""
+        self._command(command, value)
 
-    @abstractmethod
-    def _change(self, table: dict[str, Any], keywords: dict[str, Any]) -> None: ...
+    def _change(self, law: str, keywords: dict[str, Any]) -> None:
+        gains = {key: value for key, value in keywords.items() if key not in ("dt", "y_range", "u_range")}
+        text = json.dumps([law, gains], separators=(",", ":")).encode()
+        if len(text) > _GAINS_MAX:
+            raise InputError(f"these gains take {len(text):,} bytes, and a board takes {_GAINS_MAX:,}")
+        link, usual = self._link, self._link.patience
+        link.upload(text)
+        link.patience = max(usual, _PATIENCE_TO_BUILD)
+        try:
+            self._operate(wire.CHANGE)
+        finally:
+            link.patience = usual
 
+    def _command(self, command: int, value: int = 0) -> None:
+        """Have the board obey, and take in its state afterwards. Raises InputError if it refuses."""
+        if self._failure:
+            raise self._failure
+        try:
+            text = self._exchange(command, value)
+            if command == wire.DESCRIBE:
+                self._describe(text)
+            while not self._reports:  # That one was damaged.
+                self._exchange(wire.REPORT)
+            if self._reports[-1].revision != self._revision:
+                self._describe(self._exchange(wire.DESCRIBE))
+        except BoardError as error:
+            self._failure = error
+            raise
+        finally:
+            while self._reports and self._revision is not None:
+                self._take(self._reports.pop(0))
+        if text and command != wire.DESCRIBE:
+            raise InputError(f"the board refused: {text}")
 
-def tidy(value: float, span: tuple[float, float]) -> float:
-    """The shortest decimal number that is the same count."""
-    if value != value:
-        return value
-    counts = to_counts(value, span)
-    near = (round(value, digits) + 0.0 for digits in range(-6, 16))
-    return next((x for x in near if span[0] <= x <= span[1] and to_counts(x, span) == counts), value)
+    def _exchange(self, command: int, value: int = 0) -> str:
+        link, number = self._link, self._number
+        link.failure, link.parser.text = None, b""  # Ctrl-C must not keep a test from being ended.
+        self._reader.pushed.clear()
+        size, _ = link.call(
+            wire.COMMAND, number >> 2 << 17 | value, (number & 3) << 16 | self._stops << 4 | command
+        )
+        return link.download(size, self._reader.pushed)
 
+    def _describe(self, description: str) -> None:
+        self._revision, self.facts = facts_of(description, self._board)
 
-def settings_of(table: Mapping[str, Any] | None) -> dict[str, Any]:
-    """A table's gains, and the defaults of its law's other keywords. None is one that the law works out."""
-    if table is None:
-        return {}
-    given = {key: value for key, value in table.items() if key not in ("law", "base")}
-    if table["law"] == "schedule":
-        return given
-    parameters = inspect.signature(law_class(table["law"])).parameters.values()
-    return {
-        each.name: each.default for each in parameters if each.name in given or each.default is not each.empty
-    } | given
+    def _hear(self, frame: Frame) -> None:
+        where = f"the board on {self._link.channel.name}"
+        if frame[0] == wire.STRANGER:
+            silence = f"did not hear this computer for {wire.LEASE} s, and ended any test"
+            raise BoardError(f"{where} {silence if frame[2] else 'has been reset'}.")
+        if not (report := self._reader.take(frame)):
+            return
+        self._reports.append(report)
+        if report.flags & wire.ENDED:
+            kind, _, cause = self._reader.text.partition(": ")
+            unknown = report.flags & wire.UNKNOWN
+            output = (
+                "Its output is unknown: it cannot write the safe one."
+                if unknown
+                else "It set the safe output."
+            )
+            if kind == "Tripped":
+                self.state.tripped = cause
+                raise BoardError(f"the guard tripped: {cause}. {output}")
+            raise BoardError(f"the loop stopped{kind and f' on {kind}: {cause}'}. {output}")
 
-
-def table_of(law: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """The [controller] table, less its ranges, of a law that was built with these keywords."""
-    gains = {key: value for key, value in keywords.items() if key not in ("dt", *controllers.RANGES)}
-    base = {"base": gains.pop("law")} if "law" in gains else {}
-    return checks.plain({"law": law, **base} | {key: x for key, x in gains.items() if x is not None})
+    def _take(self, report: Report) -> None:
+        state, flags = self.state, report.flags
+        if len(rows := self._timeline.rows(report, self.facts)):
+            self._rows.append(rows)
+            state.follow(rows)
+        state.mode = (
+            "testing" if flags & wire.IN_TEST
+            else "stopped" if flags & wire.IN_STOP
+            else "manual" if flags & wire.IN_MANUAL
+            else "automatic"
+        )  # fmt: skip
+        if flags & wire.ENDED:
+            state.u, state.ended = np.nan if flags & wire.UNKNOWN else self.facts.safe, True
+        self.facts = self.facts.limited(*report.limits)
+        state.step_us, state.overruns = report.step_us, report.overruns
+        state.lost, state.thinning = self._timeline.lost, self._timeline.thinning
+        self._stops, self._latest = report.stops, report

@@ -11,8 +11,8 @@ import numpy as np
 
 from steadyloop_host.errors import BoardError
 from steadyloop_host.watch import samples, step_test
+from steadyloop_host.watch.facts import settings_of, tidy
 from steadyloop_host.watch.guide import LAWS, Guide
-from steadyloop_host.watch.live import settings_of, tidy
 from steadyloop_host.watch.simulated import SimulatedLoop
 from steadyloop_host.watch.station import Station
 from steadyloop_sim.inputs import checks

@@ -1,40 +1,38 @@
-"""What `loop.serve()` sends, from bytes to reports, rows and facts. docs/watch.md describes the frames."""
+"""What `loop.serve()` sends, from frames to reports, rows and facts. docs/protocol.md describes the frames."""
 
 import json
-import re
-import zlib
+import struct
 from dataclasses import dataclass
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
 
 import steadyloop
 from steadyloop import from_counts
-from steadyloop.link import server as serving
-from steadyloop.link.telemetry import GAP, HEAD, LIMITS, MEAN, SETPOINT, STATE, TAIL, TERM, U_SPAN, Y_SPAN
+from steadyloop.link import protocol as wire
+from steadyloop.link.protocol import GAP, HEAD, LIMITS, MEAN, SETPOINT, STATUS, TAIL, TERM, U_SPAN, Y_SPAN
 from steadyloop_host.errors import BoardError
-from steadyloop_host.link.frames import Frame, Parser
+from steadyloop_host.link.frames import Frame
 from steadyloop_host.watch import samples
-from steadyloop_host.watch.live import Facts, table_of, tidy
+from steadyloop_host.watch.facts import Facts, table_of, tidy
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.plants.base import Floats
 
 _PERIODS = 1 << 30  # The board's count wraps here.
-_DESCRIPTION = re.compile(rb"<((?:[0-9a-f]{2})+):([0-9a-f]{8})>")
-_DESCRIPTION_MAX = 1 << 16
 _LONGEST_LABEL = 80
 
 
 @dataclass(frozen=True)
 class Report:
-    """One whole answer. `acknowledged` is the number of the last request that the board acted on."""
+    """One whole answer. `stops` is the board's count of stops, trips and starts."""
 
     first: int  # period
     records: list[Frame]
     flags: int
     revision: int
-    acknowledged: int
+    stops: int
     step_us: int
     overruns: int
 
@@ -47,44 +45,32 @@ class Reader:
     """Finds whole reports. One with a damaged frame is dropped, and the next shows how much that lost."""
 
     def __init__(self) -> None:
-        self.parser = Parser()
-        self.description: dict[str, Any] | None = None
-        self.stranger: bool | None = None  # If the board does not know us: whether it has ever had a host.
+        self.pushed: dict[int, tuple[int, int]] = {}  # words of text, by their place
         self._frames: list[Frame] = []
-        self._begun = b""
 
-    def feed(self, data: bytes) -> list[Report]:
-        self._find_description(data)
-        reports = []
-        for frame in self.parser.feed(data):
-            op, number, a, _ = frame
-            if op == serving.STRANGER:
-                self.stranger = bool(a)
-            elif op == HEAD:
-                self._frames = [frame]
-            elif op != TAIL:
-                self._frames.append(frame)
-            else:
-                frames, self._frames = self._frames, []
-                if len(frames) == number >= 2 and (frames[0][0], frames[-1][0]) == (HEAD, STATE):
-                    _, flags, acknowledged, step_us = frames[-1]
-                    state = flags & 0x3F, flags >> 6, acknowledged, step_us
-                    reports.append(Report(_wide(frames[0]), frames[1:-1], *state, _wide(frame)))
-        return reports
+    @property
+    def text(self) -> str:
+        """What has been pushed, up to any word that was lost."""
+        words = takewhile(bool, map(self.pushed.get, count()))
+        return (
+            b"".join(struct.pack("<HH", *word or ()) for word in words).rstrip(b"\0").decode(errors="replace")
+        )
 
-    def _find_description(self, data: bytes) -> None:
-        text = self._begun + data
-        for digits, crc in _DESCRIPTION.findall(text):
-            content = bytes.fromhex(digits.decode())
-            if zlib.crc32(content) == int(crc, 16):
-                try:
-                    self.description = json.loads(content)
-                except ValueError:
-                    raise BoardError(
-                        "in the board's main.py, keep loop.about to text, numbers, lists and dicts"
-                    ) from None
-        _, mark, rest = text.rpartition(b"<")
-        self._begun = mark + rest if mark and b">" not in rest and len(rest) < _DESCRIPTION_MAX else b""
+    def take(self, frame: Frame) -> Report | None:
+        op, number, a, b = frame
+        if op == wire.TEXT:
+            self.pushed[number] = a, b
+        elif op == HEAD:
+            self._frames = [frame]
+        elif op != TAIL:
+            self._frames.append(frame)
+        else:
+            frames, self._frames = self._frames, []
+            if len(frames) == number >= 2 and (frames[0][0], frames[-1][0]) == (HEAD, STATUS):
+                _, flags, stops, step_us = frames[-1]
+                status = flags & 0x3F, flags >> 6, stops, step_us
+                return Report(_wide(frames[0]), frames[1:-1], *status, _wide(frame))
+        return None
 
 
 class Timeline:
@@ -100,7 +86,7 @@ class Timeline:
         found: list[list[float]] = []
         self._skip(0 if self._next is None else (report.first - self._next) % _PERIODS, found)
         self._next = report.first
-        r, spans, terms = 0, {}, [np.nan] * serving.TERMS_MAX
+        r, spans, terms = 0, {}, [np.nan] * wire.TERMS_MAX
         for frame in report.records:
             op, number, a, b = frame
             if op == SETPOINT:
@@ -108,7 +94,7 @@ class Timeline:
             elif op in (Y_SPAN, U_SPAN):
                 spans[op] = a, b
             elif op == TERM and number < len(terms):
-                terms[number] = _wide(frame) - serving.TERM_BIAS
+                terms[number] = _wide(frame) - wire.TERM_BIAS
             elif op == GAP:
                 self._next += _wide(frame)
                 self._skip(_wide(frame), found)
@@ -133,33 +119,34 @@ class Timeline:
             self.lost += periods
 
 
-def facts_of(description: dict[str, Any], port: str) -> Facts:
-    """A description is the user's own text in part, so it is checked as their files are."""
-    if description.get("protocol") != serving.PROTOCOL:
-        raise BoardError(
-            f"the board's firmware ({description.get('version')}) does not serve as this release's does "
-            f"({steadyloop.__version__}). Run `steadyloop flash --board {port}`, which stops the loop."
-        )
+def facts_of(description: str, board: str) -> tuple[int, Facts]:
+    """Its revision too. A description is the user's own text in part, so it is checked as their files are."""
     try:
-        about = checks.table("loop.about", description["about"] or {})
+        revision, (dt, y_range, u_range, safe), kind, gains, terms, limits, about = json.loads(description)
+    except ValueError:
+        raise BoardError(
+            "in the board's main.py, keep loop.about to text, numbers, lists and dicts"
+        ) from None
+    try:
+        about = checks.table("loop.about", about or {})
         labels: dict[str, Any] = {
             key: checks.string(f"loop.about's {key}", about.get(key, default))[:_LONGEST_LABEL]
             for key, default in (("name", "rig"), ("y_unit", ""), ("u_unit", ""))
         }
-        y_range, u_range = (checks.interval(key, description[key]) for key in ("y_range", "u_range"))
-        law = next((row[0] for row in steadyloop.LAWS if row[2] == description["class"]), None)
-        gains, guard = description["gains"], description["guard"]
-        return Facts(
+        y_range, u_range = checks.interval("y_range", y_range), checks.interval("u_range", u_range)
+        law = next((row[0] for row in steadyloop.LAWS if row[2] == kind), None)
+        guard = limits and zip(("y_limits", "stall", "patience"), limits, strict=True)
+        return revision, Facts(
             **labels,
-            board=f"{description['machine']} on {port}",
-            dt=round(checks.number("dt", description["dt"], above=0), 6),
+            board=board,
+            dt=round(checks.number("dt", dt, above=0), 6),
             y_range=y_range,
             u_range=u_range,
-            safe=tidy(from_counts(description["safe"], u_range), u_range),
-            law=law or description["class"],
+            safe=tidy(from_counts(safe, u_range), u_range),
+            law=law or kind,
             controller=table_of(law, gains) if law and gains is not None else None,
-            terms=tuple(description["terms"]),
-            guard=guard and {key: value for key, value in guard.items() if value is not None},
+            terms=tuple(terms),
+            guard=guard and {key: value for key, value in guard if value is not None},
             wiring=checks.table("loop.about's wiring", about.get("wiring", {})),
         )
     except InputError as error:

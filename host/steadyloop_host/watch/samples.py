@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from steadyloop.link.server import TERMS_MAX
+from steadyloop.link.protocol import TERMS_MAX
 from steadyloop_sim.plants.base import Floats
 
 T, R, Y, Y_LOW, Y_HIGH, U, U_LOW, U_HIGH, TERMS = range(9)

@@ -1,35 +1,42 @@
 """A scenario's plant here and its controller on a board, with no end, for someone to operate.
 
-The plant waits for each answer, so a busy computer slows the clock and misses no deadline. A twin of the law
-steps here on the same integers, and tells the terms that the link does not carry.
+The board runs the same loop and server as a rig's, and the link is its clock. The plant waits for each answer,
+so a busy computer slows the clock and misses no deadline.
 """
 
 import dataclasses
-import math
 import time
-from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from steadyloop import to_counts
-from steadyloop.link.server import TERMS_MAX
-from steadyloop.loops.guard import U_HIGH, U_LOW
+from steadyloop.generated.sample_words import OWN, TRIPPED
+from steadyloop.link import protocol as wire
 from steadyloop_host.errors import BoardError
+from steadyloop_host.pins.export import first_setpoint, operations
+from steadyloop_host.pins.source import literal
 from steadyloop_host.session.board import Board, open_board
-from steadyloop_host.watch import samples
-from steadyloop_host.watch.live import Facts, LiveLoop, Mode, State, table_of
+from steadyloop_host.watch.live import LiveLoop
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.files import StrPath
-from steadyloop_sim.plants.base import Floats
-from steadyloop_sim.runs.commands import Adopt, Command, Feed, Resume
+from steadyloop_sim.runs.commands import Adopt
 from steadyloop_sim.runs.rig import Rig
-from steadyloop_sim.scenario import Scenario, controllers
+from steadyloop_sim.scenario import Scenario
+from steadyloop_sim.scenario.tables import Event
 
 _FAULTS = ("spike", "dropout", "loose", "stuck")
 _TURN = 0.04  # seconds that a poll takes
 _HURRY = 2.0  # seconds in which a long test runs e times as far, so that none is long to watch
 _SPIKE = 0.2  # of y_range
+_BATCH = 50  # samples that one report has room for
+
+_SET_UP = """\
+from steadyloop import Guard
+from steadyloop.loops.link_loop import LinkLoop
+law, guard = _agent.law, {guard}
+loop = LinkLoop(law, {setpoint!r}, {safe!r}, guard, {dt!r}, {y_range!r}, {u_range!r})
+{gains}
+_agent.operate(loop)"""
 
 
 @contextmanager
@@ -38,76 +45,57 @@ def simulate(scenario: Scenario, board: str, image: StrPath | None = None) -> It
         yield SimulatedLoop(opened, scenario)
 
 
+class _Plant(Rig):
+    """A rig whose setpoint and mode are the board's. `lines` are the events' changes to those, for the board."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario, endless=True)
+        self.lines: list[str] = []
+
+    @property
+    def load(self) -> float:
+        return self._now.load
+
+    def _happen(self, event: Event, k: int) -> None:
+        super()._happen(event, k)
+        self._now.manual = None
+        self.lines += [line for line in operations(self.scenario, event) if line.startswith("loop.")]
+
+
 class SimulatedLoop(LiveLoop):
     """The scenario's events play until the operator first changes something, and are then dropped."""
 
     def __init__(self, board: Board, scenario: Scenario) -> None:
-        self.state = State()
-        self.scenario, self.speed, self.load = scenario, scenario.speed, 0.0
+        self.scenario, self.speed = scenario, scenario.speed
         self.playing = bool(scenario.events)
         self.achieved = self.speed  # the clock's scale, as the board and the computer allow
-        self._board = board
-        self._rig = Rig(scenario, endless=True)
-        self._twin = scenario.build_controller()
+        self._plant = _Plant(scenario)
         self._remote = board.session(scenario.replace(guard=None), lockstep=True).controller
-        self._feed = Feed(0)  # for the next law too
-        self._before: tuple[Mode, float] = ("automatic", 0.0)
-        self._tested = 0.0  # when the last test began
-        self._loose_until = 0
+        self._tested_at = 0.0  # when the last test began
+        self._loose_until = self._overruns = 0
         self._owed = 0.0  # periods
         self._last = time.perf_counter()
-        own = scenario.law == "python"
-        self.facts = Facts(
-            name=scenario.name,
-            board=f"{board.runtime}, against a simulated plant",
-            dt=scenario.dt,
-            y_range=scenario.y_range,
-            u_range=scenario.u_range,
-            safe=scenario.safe_output,
-            law=scenario.controller["class"] if own else scenario.law,
-            controller=None if own else table_of(scenario.law, scenario.controller_keywords()),
-            terms=getattr(self._twin, "term_names", ()),
-            y_unit=scenario.y_unit,
-            u_unit=scenario.u_unit,
-            guard=scenario.guard.to_dict() if scenario.guard else None,
-            wiring=scenario.wiring.to_dict(),
-        ).limited(*self._limits)
+        self._remote.execute(
+            _SET_UP.format(
+                guard=scenario.guard and f"Guard(**{literal(scenario.guard.to_dict(), 'guard')})",
+                setpoint=first_setpoint(scenario),
+                safe=scenario.safe_output,
+                dt=scenario.dt,
+                y_range=scenario.y_range,
+                u_range=scenario.u_range,
+                gains=self._naming(scenario.build_controller()),
+            )
+        )
+        super().__init__(self._remote.link, f"{board.runtime}, against a simulated plant")
 
-    def poll(self) -> Floats:
-        rig, dt = self._rig, self.facts.dt
-        if rig.done:
-            raise BoardError(f"the plant diverged at t = {rig.t:g}, and starts again as the scenario has it.")
-        time.sleep(max(self._last + _TURN - time.perf_counter(), 0))
-        began = time.perf_counter()
-        elapsed, self._last = min(began - self._last, 1.0), began
-        speed = max(self.speed, (rig.t - self._tested) / _HURRY * (self.state.mode == "testing"))
-        self._owed += elapsed * speed / dt
-        found = []
-        while self._owed >= 1 and not rig.done and time.perf_counter() < began + _TURN:
-            found.append(self._step())
-            self._owed -= 1
-        made = len(found) * dt / elapsed if self._owed >= 1 else speed
-        self.achieved += (made - self.achieved) * min(elapsed, 1)
-        self._owed %= 1  # Time that was lost is not made up.
+    @property
+    def load(self) -> float:
+        return self._plant.load
 
-        self.facts = self.facts.limited(*self._limits)
-        rows = samples.empty(len(found))
-        if found:
-            rows[:] = found
-            self.facts.to_units(rows)
-            self.state.follow(rows)
-        if self.playing and not rig.tripped:
-            self.state.mode = "automatic" if rig.manual is None else "manual"
-            self.playing = rig.t < self.scenario.duration
-            self.load = rig._now.load
-        return rows
-
-    def restore(self) -> None:
-        if self.state.mode == "testing":
-            self._set_mode(*self._before)
-            if self.state.mode == "automatic":  # from the test's first u, as on a board
-                self._rig.take_commands()
-                self._send(Resume(to_counts(self._before[1], self.facts.u_range)))
+    def test(self, u: float) -> None:
+        if self.state.mode != "testing":
+            self._tested_at = self._plant.t
+        super().test(u)
 
     def summary(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("speed", "achieved", "load", "playing")}
@@ -124,95 +112,81 @@ class SimulatedLoop(LiveLoop):
     def set_load(self, load: float) -> None:
         """Add this much to the plant's input, unseen by the controller."""
         span = self.facts.u_range[1] - self.facts.u_range[0]
-        self._operate(load=checks.number("load", load, least=-span, most=span))
-        self.load = load
+        self._upset(load=checks.number("load", load, least=-span, most=span))
 
     def fault(self, kind: str, seconds: float) -> None:
         """One bad reading; or for that long a frozen sensor, one that reads lowest, or a stuck actuator."""
         checks.choice("fault", kind, _FAULTS)
         checks.number("seconds", seconds, above=0, most=1e9)
         if kind == "loose":
-            self._loose_until = self._rig.k + max(round(seconds / self.facts.dt), 1)
+            self._loose_until = self._plant.k + max(round(seconds / self.facts.dt), 1)
         elif kind == "spike":
-            self._operate(spike=_SPIKE * (self.facts.y_range[1] - self.facts.y_range[0]))
+            self._upset(spike=_SPIKE * (self.facts.y_range[1] - self.facts.y_range[0]))
         else:
-            self._operate(**{kind: seconds})
+            self._upset(**{kind: seconds})
 
-    @property
-    def _limits(self) -> Sequence[int]:
-        return getattr(self._twin, "_limits", (0, 0xFFFF))
+    def _advance(self) -> None:
+        plant, dt = self._plant, self.facts.dt
+        if plant.done:
+            raise BoardError(f"the plant diverged at t = {plant.t:g}, and goes back to its first state.")
+        time.sleep(max(self._last + _TURN - time.perf_counter(), 0))
+        began, first = time.perf_counter(), plant.k
+        elapsed, self._last = min(began - self._last, 1.0), began
+        speed = max(self.speed, (plant.t - self._tested_at) / _HURRY * (self.state.mode == "testing"))
+        self._owed += elapsed * speed / dt
+        while self._owed >= 1 and not plant.done and time.perf_counter() < began + _TURN:
+            self._step()
+            self._owed -= 1
+            if (plant.k - first) % _BATCH == 0:
+                self._command(wire.REPORT)
+        if (plant.k - first) % _BATCH:
+            self._command(wire.REPORT)
+        made = (plant.k - first) * dt / elapsed if self._owed >= 1 else speed
+        self.achieved += (made - self.achieved) * min(elapsed, 1)
+        self._owed %= 1  # Time that was lost is not made up.
+        self.state.overruns = self._overruns
+        self.playing &= plant.t < self.scenario.duration
 
-    def _aim(self, setpoint: float) -> None:
-        self._operate(setpoint=setpoint)
+    def _step(self) -> None:
+        plant, remote = self._plant, self._remote
+        _, y = plant.sample()
+        for command in plant.take_commands():
+            command.send(remote)
+            if isinstance(command, Adopt):
+                remote.execute(self._naming(command.law))
+        if plant.lines:
+            remote.execute("\n".join(plant.lines))
+            plant.lines.clear()
+        u, step_us = self._link.call(wire.STEP, OWN, 0 if plant.k < self._loose_until else y)
+        self._overruns += step_us > self.facts.dt * 1e6
+        if u >= TRIPPED and plant.guard and not plant.tripped:
+            self.state.tripped = str(plant.guard.causes()[u - TRIPPED])
+            plant.trip(self.state.tripped)
+            self._drop_events()
+        plant.apply(u)
 
-    def _set_mode(self, mode: Mode, u: float) -> None:
-        rig, state = self._rig, self.state
-        if mode == "testing" and state.mode != "testing":
-            self._before = state.mode, u if rig.manual is None else rig.manual
-            self._tested = rig.t
-        if rig.tripped and mode != "stopped":
-            rig.guard, rig.tripped, state.tripped = self.scenario.build_guard(), None, None
-        self._operate(**{"automatic": True} if mode == "automatic" else {"manual": u})
-        state.mode = mode
+    def _operate(self, command: int, value: int = 0) -> None:
+        self._drop_events()
+        super()._operate(command, value)
+        if self.state.mode != "stopped":
+            self.state.tripped = self._plant.tripped = None
 
-    def _change(self, table: dict[str, Any], keywords: dict[str, Any]) -> None:
-        self._operate()
-        law = controllers.build(table, self.facts.dt, self.scenario.plant)
-        now = self.facts.controller or {}
-        if all(table.get(key) == now.get(key) for key in ("law", "base")):
-            self._send(Adopt(law))
-        else:
-            law.limit_counts(*self._limits)
-            self._twin, self._remote = law, self._board.controller(law)
-            for command in (self._feed, Resume(to_counts(self._rig.u, self.facts.u_range))):
-                self._send(command)
-        self._describe(table["law"], keywords)
+    def _describe(self, description: str) -> None:
+        """A board's floats may be shorter than the scenario's."""
+        super()._describe(description)
+        names = ("name", "dt", "y_range", "u_range", "y_unit", "u_unit")
+        known = {name: getattr(self.scenario, name) for name in names}
+        known |= {"safe": self.scenario.safe_output, "wiring": self.scenario.wiring.to_dict()}
+        self.facts = dataclasses.replace(self.facts, **known)
 
-    def _describe(self, law: str, keywords: dict[str, Any]) -> None:
-        terms = getattr(self._twin, "term_names", ())
-        self.facts = dataclasses.replace(self.facts, law=law, controller=table_of(law, keywords), terms=terms)
+    def _naming(self, law: Any) -> str:
+        """A built-in law travels as words. This statement tells the board what gains those stand for."""
+        return f"law.gains = {literal(law.gains, 'gains')}" if self._remote.is_law else "pass"
 
-    def _operate(self, **changes: Any) -> None:
-        self._rig.drop_events()
+    def _upset(self, **changes: Any) -> None:
+        self._drop_events()
+        self._plant.change(**changes)
+
+    def _drop_events(self) -> None:
+        self._plant.drop_events()
         self.playing = False
-        if changes:
-            self._rig.change(**changes)
-
-    def _send(self, command: Command) -> None:
-        if isinstance(command, Resume) and not self._remote.resumes:
-            return
-        command.send(self._remote)
-        if self.facts.controller or self.facts.terms:
-            command.send(self._twin)
-        if isinstance(command, Feed):
-            self._feed = command
-
-    def _step(self) -> list[float]:
-        """One period, as a row in counts."""
-        rig, state, facts = self._rig, self.state, self.facts
-        k, (r, y) = rig.k, rig.sample()
-        if k < self._loose_until:
-            y = 0
-        for command in rig.take_commands():
-            self._send(command)
-            if isinstance(command, Adopt) and facts.controller:
-                self._describe(facts.law, command.law.gains)
-
-        u, terms = -1, [math.nan] * TERMS_MAX
-        if rig.manual is None:
-            u, state.step_us = self._remote.step(r, y), self._remote.step_us
-            state.overruns += state.step_us > facts.dt * 1e6
-            if facts.terms:
-                self._twin.step(r, y)
-                self._twin.terms_counts(parts := array("i", [0] * TERMS_MAX))
-                terms = list(parts)
-        if guard := rig.guard:
-            guard.w[U_LOW], guard.w[U_HIGH] = self._limits
-            if guard.check(r, y, u):
-                rig.trip(str(guard.cause))
-        rig.apply(u if u >= 0 else None)
-        if rig.tripped and not state.tripped and not rig.done:
-            state.tripped = rig.tripped.cause
-            self.stop()
-        u = to_counts(rig.u, facts.u_range)
-        return [k, r, y, y, y, u, u, u, *terms]

@@ -12,7 +12,8 @@ import numpy as np
 
 from steadyloop_host.errors import BoardError
 from steadyloop_host.watch import samples
-from steadyloop_host.watch.live import Facts, LiveLoop, tidy
+from steadyloop_host.watch.facts import Facts, tidy
+from steadyloop_host.watch.live import LiveLoop
 from steadyloop_host.watch.samples import Y_HIGH, Y_LOW, R, T, U, Y
 from steadyloop_sim.identify import Log
 from steadyloop_sim.inputs import checks

@@ -16,6 +16,7 @@ from steadyloop_sim.inliner.tidy import tidy
 from steadyloop_sim.inliner.translate import translate
 from steadyloop_sim.inputs.errors import InputError
 
+
 @dataclass(frozen=True)
 class Flat:
     source: str  # of one viper function, such as a law's `step(self, r, y)`

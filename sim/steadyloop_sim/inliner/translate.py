@@ -13,7 +13,17 @@ from types import FunctionType
 from typing import Any, NoReturn
 
 from steadyloop.parts.words import BIAS, Action, Driven, Halfwords, Place
-from steadyloop_sim.inliner.trees import (as_formula, assign, binary, call_out, is_constant, known, load, number, word)
+from steadyloop_sim.inliner.trees import (
+    as_formula,
+    assign,
+    binary,
+    call_out,
+    is_constant,
+    known,
+    load,
+    number,
+    word,
+)
 from steadyloop_sim.inliner.values import Fields, Pointer, Value, is_list, outside_kind, word_of
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import read_text
@@ -378,5 +388,3 @@ class _Call:
             if called.__code__.co_filename == self.file:
                 raise
             self.refuse(node, f"in that part, {error}")
-
-

@@ -150,7 +150,9 @@ def as_formula(statements: list[ast.stmt], value: ast.expr) -> ast.expr | None:
     values: dict[str, ast.expr] = {}
     for statement in statements:
         match statement:
-            case ast.Assign([ast.Name(name)], found) if name not in values and "#" in name and not calls_out(statement):
+            case ast.Assign([ast.Name(name)], found) if (
+                name not in values and "#" in name and not calls_out(statement)
+            ):
                 values[name] = substituted(found, values)
             case _:
                 return None

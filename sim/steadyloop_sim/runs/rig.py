@@ -63,7 +63,6 @@ class Rig:
         self.r = self._now.setpoint
         self.y = float(model.output(self._x, self._p))
         self.u = self._delivered = min(max(rest, low), high)
-        self._r_counts = self._y_to_counts(self.r)
         self._y_counts = self._read(self.y)
         self._sampled = -1
         self._notes: list[str] = []
@@ -93,15 +92,14 @@ class Rig:
             self._refuse_if_done()
             for event in self._due.pop(k, ()):
                 self._happen(event, k)
-            if (r := self._now.setpoint_at(k)) != self.r:
-                self.r, self._r_counts = r, self._y_to_counts(r)
+            self.r = self._now.setpoint_at(k)
             error = self._now.sensor_error(k)
             if not math.isnan(error):
                 self._y_counts = self._read(self.y + error)
             elif self.scenario.faults.dropout_value is not None:
                 self._y_counts = self._read(self.scenario.faults.dropout_value)
             self._sampled = k
-        return self._r_counts, self._y_counts
+        return self._now.counts_at(k), self._y_counts
 
     def take_commands(self) -> Sequence[Command]:
         """What the controller must be told before it answers this sample. Each is handed out once."""
@@ -229,7 +227,6 @@ class Rig:
             self._applied.append(event)
         self._p = now.model.p.tolist()
         self.r = now.setpoint_at(k)
-        self._r_counts = self._y_to_counts(self.r)
         self._commands += output_commands(event, self._u_range)
         if law is not None:
             self._commands.append(Adopt(law))
@@ -238,9 +235,6 @@ class Rig:
 
     def _switch(self, on: int) -> None:
         self._switched = self._u_range[on]
-
-    def _y_to_counts(self, value: float) -> int:
-        return read_counts(value, self._y_low, self._y_high, 16)
 
     def _read(self, y: float) -> int:
         low, high = self._y_low, self._y_high

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from steadyloop.generated.sample_words import MANUAL, TRIPPED
+from steadyloop.loops.link_sample import LinkSample
 from steadyloop_sim.inputs import checks, user_code
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import StrPath
@@ -36,6 +38,8 @@ class Simulation(Rig):
         self.controller: Any = scenario.build_controller() if controller is None else controller
         if self.guard:
             self.guard.follow(self.controller)
+        self._sample = LinkSample()
+        self._sample.clock, self._sample.law_step_counts = int, self._to_integer
         if scenario.faults.latency or scenario.faults.loss:
             self._notes.append("faults.latency and faults.loss need a link, and did nothing in this process")
 
@@ -43,33 +47,37 @@ class Simulation(Rig):
         """Close the loop for `count` samples, or as many as are left."""
         if count > 0:
             self._refuse_if_done()
+        self._sample.use(self.controller, self.guard)
         for _ in range(count):
             if self.done:
                 break
             r, y = self.sample()
-            u = None if self.tripped else self._answer(r, y)
-            if (
-                self.guard
-                and u is not None
-                and self.guard.check(r, y, -1 if self.manual is not None else min(max(u, 0), 65535))
-            ):
-                self.trip(str(self.guard.cause))
+            u = None if self.tripped else self._answer(r if self.manual is None else MANUAL, y)
+            if self.guard and u is not None and u >= TRIPPED:
+                self.trip(str(self.guard.causes()[u - TRIPPED]))
             self.apply(u)
 
     def _answer(self, r: int, y: int) -> int:
         try:
             self.send_commands(self.controller)
-            u = self.controller.step(r, y)
+            return self._sample.take(r, y)
+        except _NotCounts as error:
+            name, shown = type(self.controller).__name__, checks.shown(error.args[0])
+            raise InputError(f"{name}.step gave {shown} at t = {self.t:g}; return counts, 0..65535") from None
         except Exception as error:
             if "file" not in self.scenario.controller:
                 raise
             raise user_code.failure(error, self.scenario.controller["file"]) from error
-        if type(u) is int:
-            return u
-        if not hasattr(u, "__float__") or not math.isfinite(u):
-            name = type(self.controller).__name__
-            raise InputError(f"{name}.step gave {checks.shown(u)} at t = {self.t:g}; return counts, 0..65535")
-        return int(u)
+
+    @staticmethod
+    def _to_integer(u: Any) -> Any:
+        if type(u) is not int and not (hasattr(u, "__float__") and math.isfinite(u)):
+            raise _NotCounts(u)
+        return u
+
+
+class _NotCounts(Exception):
+    pass
 
 
 def scenario_under(scenario: Scenario, controller: Controller) -> Scenario:

@@ -12,6 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 import steadyloop_sim.scenario.controllers as controllers
+from steadyloop.kernels.sample import State, advance
+from steadyloop.loops.sample import Sample
+from steadyloop.parts.words import View, lay_out
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.plants.base import Floats, Plant, Sampled
@@ -67,6 +70,10 @@ class Conditions:
         low, high = scenario.y_range
         self.setpoint = wrapped(start, low, high) if scenario.wraps else min(max(start, low), high)
         self._ramp = (0, 0, 0.0)  # its last sample, its length, and how far it moves
+        self._sample = Sample(wraps=scenario.wraps)  # for the setpoint in counts, as a board moves it
+        self._sample.aim(read_counts(self.setpoint, low, high, 16))
+        self._words: Any = View(self._sample.w, lay_out(State)[0])
+        self._counts, self._counted = self._words.r, 0  # that setpoint, and the sample that it is for
         self.load = 0.0
         self.manual: float | None = None
         self.stuck_until = 0
@@ -91,12 +98,15 @@ class Conditions:
         self._setup = after if before is self._setup else self._after(event, self._setup)
         self.model = self._setup.model
         if event.setpoint is not None:
+            self.counts_at(k)
             length = scenario.step_at(event.ramp or 0)
             way = event.setpoint - self.setpoint_at(k)
             if scenario.wraps:
                 half = (scenario.y_range[1] - scenario.y_range[0]) / 2
                 way = wrapped(way, -half, half)
             self.setpoint, self._ramp = event.setpoint, (k + length, length, way)
+            self._sample.aim(read_counts(event.setpoint, *scenario.y_range, 16), length)
+            self._counts, self._counted = self._words.r, k
         if event.load is not None:
             self.load = event.load
         if event.manual is not None or event.automatic:
@@ -115,6 +125,13 @@ class Conditions:
             return self.setpoint
         value = self.setpoint - way * (end - k) / length
         return wrapped(value, *self._scenario.y_range) if self._scenario.wraps else value
+
+    def counts_at(self, k: int) -> int:
+        """That setpoint in counts. k must never go back."""
+        if self._counted < min(k, self._ramp[0]):
+            advance(self._words, k - self._counted)
+            self._counts, self._counted = self._words.r, k
+        return self._counts
 
     def sensor_error(self, k: int) -> float:
         """What the sensor adds to y at sample k, or NaN for a dropout. Call it once a sample."""
@@ -152,6 +169,7 @@ class Timeline:
     """
 
     setpoint: Floats
+    setpoint_counts: NDArray[np.int64]
     load: Floats
     sensor_error: Floats
     manual: Floats
@@ -177,7 +195,7 @@ def limits_by_step(scenario: ScenarioModel) -> dict[int, tuple[float, float]]:
 def timeline(scenario: ScenarioModel) -> Timeline:
     now, due = Conditions(scenario), events_by_step(scenario)
     setpoint, load, error, manual = np.empty((4, scenario.steps))
-    stuck = np.empty(scenario.steps, dtype=bool)
+    counts, stuck = np.empty(scenario.steps, dtype=np.int64), np.empty(scenario.steps, dtype=bool)
     models, laws = {0: now.model}, {}
     for k in range(scenario.steps):
         for event in due.get(k, ()):
@@ -187,5 +205,5 @@ def timeline(scenario: ScenarioModel) -> Timeline:
                 models[k] = now.model
         setpoint[k], load[k], error[k] = now.setpoint_at(k), now.load, now.sensor_error(k)
         manual[k] = math.nan if now.manual is None else now.manual
-        stuck[k] = k < now.stuck_until
-    return Timeline(setpoint, load, error, manual, stuck, models, laws)
+        counts[k], stuck[k] = now.counts_at(k), k < now.stuck_until
+    return Timeline(setpoint, counts, load, error, manual, stuck, models, laws)

@@ -15,6 +15,7 @@ from typing import Any
 import numba
 from numba import extending
 
+from steadyloop.generated.check import check
 from steadyloop_sim.inliner import flatten
 
 # Numba's annotations leave out some of the options that these two take.
@@ -44,12 +45,33 @@ def _step(self: Any, r: Any, y: Any) -> FunctionType | None:
     return step
 
 
-@_overload_method(numba.types.BaseNamedTuple, "law_step", jit_options=_OPTIONS)
-def _law_step(self: Any, r: Any, y: Any) -> Any:
-    def law_step(self: Any, r: Any, y: Any) -> Any:
-        return self.law.step(r, y)
+# What `self` is to the compiled `take`. The functions below are its methods; a schedule has `law_step` too.
+Sample = collections.namedtuple("Sample", "w ring law guard")
 
-    return law_step
+
+def _law_step(self: Any, r: Any, y: Any) -> Any:
+    return self.law.step(r, y)
+
+
+def _law_step_counts(self: Any, u: Any) -> Any:
+    return u
+
+
+def _check(self: Any, r: Any, y: Any, u: Any) -> Any:
+    return check(self.guard, r, y, u)
+
+
+def _clock(self: Any) -> Any:
+    return 0
+
+
+def _add_method(function: Any) -> None:
+    overload = _overload_method(numba.types.BaseNamedTuple, function.__name__[1:], jit_options=_OPTIONS)
+    overload(functools.wraps(function)(lambda *_: _rebuilt(function, {})))
+
+
+for _method in (_law_step, _law_step_counts, _check, _clock):
+    _add_method(_method)
 
 
 def specialised(function: Any, signature: Any, **parts: Any) -> Any:
@@ -58,7 +80,7 @@ def specialised(function: Any, signature: Any, **parts: Any) -> Any:
     Numba checks its disk cache against one source file only, and would go on running a law that has since
     been edited. So the cached function is named after everything that went into it.
     """
-    contents = repr([_OPTIONS, *_contents(function, parts)])
+    contents = repr([_OPTIONS, *_contents(function, parts), *_contents(_check, {})])
     rebuilt = _rebuilt(function, parts)
     rebuilt.__qualname__ += "_" + hashlib.sha256(contents.encode()).hexdigest()[:20]
     try:

@@ -1,4 +1,4 @@
-"""The closed loop in machine code: what `Rig.sample`, a law's `step` and `Rig.apply` do, over arrays."""
+"""The closed loop in machine code: what `Rig.sample`, the loop's sample and `Rig.apply` do, over arrays."""
 
 import functools
 import math
@@ -8,23 +8,24 @@ from numba import boolean, float64, int32, int64, types
 
 from steadyloop import from_counts
 from steadyloop.devices.slow_pwm import SlowPWM
-from steadyloop.loops.guard import Guard
+from steadyloop.generated.sample_words import MANUAL, TRIPPED
+from steadyloop.generated.take import take
 from steadyloop_sim.plants.base import Vector
 from steadyloop_sim.scenario.timeline import read_counts, wrapped
 from steadyloop_sim.tuning import jit
 
 # `kernel_for` supplies these: a law, the law that a schedule drives, and a plant's two functions;
-# then the guard's and the relay's, for a loop that has them.
+# then the relay's, for a loop that has one.
 Law: Any = None
 Driven: Any = None
 advance: Any = None
 output: Any = None
-check: Any = None
 switch: Any = None
+Sample = jit.Sample
 
 _FLOATS = float64[::1]
 _SIGNATURE = (
-    *(int64, int64, types.UniTuple(int32[::1], 4), _FLOATS, int64),
+    *(int64, int64, types.UniTuple(int32[::1], 5), _FLOATS, int64),
     types.UniTuple(_FLOATS, 5),
     types.Tuple((int64[::1], _FLOATS, _FLOATS, _FLOATS, boolean[::1])),
     types.Tuple((*[float64] * 9, int64, int64, boolean)),
@@ -32,18 +33,11 @@ _SIGNATURE = (
 
 
 @functools.cache
-def kernel_for(law: Any, driven: Any, advance: Any, output: Any, guarded: bool, switched: bool) -> Any:
+def kernel_for(law: Any, driven: Any, advance: Any, output: Any, switched: bool) -> Any:
     """`close_loop`, compiled with one law and one plant."""
     laws = {"Law": jit.as_tuple(law), "Driven": jit.as_tuple(driven)}
-    extras = {
-        "check": Guard.check if guarded else _no_check,
-        "switch": SlowPWM.switch if switched else _no_switch,
-    }
-    return jit.specialised(close_loop, _SIGNATURE, **laws, advance=advance, output=output, **extras)
-
-
-def _no_check(guard: Any, r: int, y: int, u: int) -> int:
-    return 0
+    switch = SlowPWM.switch if switched else _no_switch
+    return jit.specialised(close_loop, _SIGNATURE, **laws, advance=advance, output=output, switch=switch)
 
 
 def _no_switch(relay: Any, u: int) -> int:
@@ -58,11 +52,12 @@ def close_loop(
     `y[first]` is given. From call to call, `held` carries the last reading, the last u delivered, and the
     sample at which the guard tripped, or -1.
     """
-    w, driven_w, guard_w, relay_w = words
+    w, driven_w, guard_w, relay_w, sample_w = words
     x, y, u, line, held = run
     r_counts, sensor_error, load, manual, stuck = timeline
     dt, u0, safe, y_low, y_high, u_low, u_high, finite_low, finite_high, bits, dropout_counts, wraps = rig
     law, guard, relay = Law(w, Driven(driven_w, None)), Driven(guard_w, None), Driven(relay_w, None)
+    sample = Sample(sample_w, sample_w, law, guard)
     reading, delivered, tripped = int(held[0]), held[1], int(held[2])
 
     for k in range(first, end):
@@ -71,8 +66,9 @@ def close_loop(
             reading = read_counts(wrapped(sensed, y_low, y_high) if wraps else sensed, y_low, y_high, bits)
         elif dropout_counts >= 0:
             reading = dropout_counts
-        answer, automatic = min(max(law.step(r_counts[k], reading), 0), 65535), math.isnan(manual[k])
-        if check(guard, r_counts[k], reading, answer if automatic else -1) and tripped < 0:
+        automatic = math.isnan(manual[k])
+        answer = take(sample, r_counts[k] if automatic else MANUAL, reading)
+        if answer >= TRIPPED and tripped < 0:
             held[2] = tripped = k
         driving = u[k] = (
             safe if tripped >= 0 else from_counts(answer, (u_low, u_high)) if automatic else manual[k]

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadyloop import to_counts
-from steadyloop.loops.guard import U_HIGH, U_LOW
+from steadyloop.generated.guard_words import CAUSE, U_HIGH, U_LOW
+from steadyloop.loops.link_sample import LinkSample
 from steadyloop_sim.inliner import from_parts
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.plants.base import Floats
@@ -91,18 +92,19 @@ class CompiledLoop(PlainLoop):
         self._class = controllers.class_of(scenario.controller)
         driven: Any = type(getattr(law, "law", law))
         self._guard, relay = scenario.build_guard(), scenario.build_relay(bool)
-        self._kernel = kernel_for(
-            self._class, driven, model.advance, model.output, bool(self._guard), bool(relay)
-        )
-        self._extras = [np.array(part.w if part else [], dtype=np.int32) for part in (self._guard, relay)]
+        self._kernel = kernel_for(self._class, driven, model.advance, model.output, bool(relay))
+        sample = LinkSample()
+        sample.use(law, self._guard)
+        self._extras = [
+            np.array(part.w if part else [], dtype=np.int32) for part in (self._guard, relay, sample)
+        ]
 
         y_range, u_range, bits = scenario.y_range, scenario.u_range, scenario.sensor.bits
 
         def read(y: float) -> int:
             return read_counts(wrapped(y, *y_range) if scenario.wraps else y, *y_range, bits)
 
-        levels, places = np.unique(self._r, return_inverse=True)
-        r_counts = np.array([read_counts(level, *y_range, 16) for level in levels], dtype=np.int64)[places]
+        r_counts = laid_out.setpoint_counts
         self._timeline = (r_counts, laid_out.sensor_error, laid_out.load, laid_out.manual, laid_out.stuck)
         dropout = scenario.faults.dropout_value
         self._finite = divergence_limits(scenario)
@@ -130,7 +132,7 @@ class CompiledLoop(PlainLoop):
     def trace(self, gains: Gains) -> Trace:
         scenario, steps = self.scenario, len(self._r)
         law = self._build({**self._keywords, **gains})
-        guard_w, relay_w = (words.copy() for words in self._extras)
+        guard_w, relay_w, sample_w = (words.copy() for words in self._extras)
         y, u, held = np.empty(steps + 1), np.empty(steps), np.array(self._held, dtype=float)
         y[0] = self._y0
         run = (self._x0.copy(), y, u, np.empty(steps), held)
@@ -150,14 +152,13 @@ class CompiledLoop(PlainLoop):
                     manual = event.manual
             if self._guard:
                 guard_w[[U_LOW, U_HIGH]] = getattr(law, "_limits", (0, 65535))
-            words = np.asarray(law.w), np.asarray(getattr(law, "law", law).w), guard_w, relay_w
+            words = np.asarray(law.w), np.asarray(getattr(law, "law", law).w), guard_w, relay_w, sample_w
             k = self._kernel(first, end, words, model.p, model.delay, run, self._timeline, self._rig)
             if diverged := not self._finite[0] <= y[k] <= self._finite[1]:
                 break
         tripped = None
         if self._guard and held[2] >= 0:
-            # The guard's first word is its cause.
-            tripped = Trip(round(int(held[2]) * scenario.dt, 12), str(self._guard.causes()[guard_w[0]]))
+            tripped = Trip(round(int(held[2]) * scenario.dt, 12), str(self._guard.causes()[guard_w[CAUSE]]))
         return Trace(self._r[:k], y[:k], u[:k], diverged, tripped)
 
     def _build(self, keywords: Gains) -> Any:

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from steadyloop import PID
-from steadyloop.link import agent as agent_module
-from steadyloop.link import frames as wire
+from steadyloop.link import protocol as wire
 from steadyloop.link.agent import Agent
+from steadyloop.link.frames import unpack
 from steadyloop.loops import ticks
 from steadyloop_host.link.frames import Parser, encode
 from support.link import answers, replies
@@ -38,7 +38,7 @@ class Counter:
 
 def counting_agent():
     agent = Agent()
-    agent.law = Counter()
+    agent.run(Counter())
     return agent
 
 
@@ -72,7 +72,7 @@ def test_any_one_two_or_three_flipped_bits_are_caught():
     for count in (1, 2, 3):
         for bits in itertools.combinations(range(8 * wire.SIZE), count):
             damaged = good ^ sum(1 << bit for bit in bits)
-            assert wire.unpack(damaged.to_bytes(wire.SIZE), fields) == -1
+            assert unpack(damaged.to_bytes(wire.SIZE), fields) == -1
 
 
 @seeded
@@ -129,10 +129,11 @@ def test_the_step_time_is_right_across_the_tick_wrap(monkeypatch, took, reported
     nanoseconds = iter(1000 * (2**30 - 10 + each) for each in (0, took))
     monkeypatch.setattr(ticks, "perf_counter_ns", lambda: next(nanoseconds))
     agent = Agent()
-    agent.law = PID(kp=1.0, dt=0.01, y_range=(0, 1), u_range=(0, 1))
+    agent.run(PID(kp=1.0, dt=0.01, y_range=(0, 1), u_range=(0, 1)))
     assert replies(agent, step(1))[0][3] == reported
 
 
-def test_the_agents_own_constants_are_the_wires():
-    for name in ("PING", "HELLO", "STEP", "REPLY", "NUMBER_MASK", "FIELD_MAX"):
-        assert getattr(agent_module, f"_{name}") == getattr(wire, name)
+def test_a_step_for_a_loop_that_the_link_does_not_clock_is_refused():
+    agent = counting_agent()
+    found = replies(agent, step(1, y=1 << 16) + step(2, r=1 << 17) + step(3))
+    assert ([op for op, *_ in found], agent.law.steps) == ([wire.FAILED] * 2 + [wire.STEP + wire.REPLY], 1)

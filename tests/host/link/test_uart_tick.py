@@ -8,7 +8,7 @@ import pytest
 
 import steadyloop.link.agent
 from steadyloop import PID
-from steadyloop.link import frames as wire
+from steadyloop.link import protocol as wire
 from steadyloop_host.link.frames import encode
 
 BYTE = 10 / 115_200  # seconds
@@ -54,6 +54,6 @@ def test_the_wire_sets_the_rate_and_not_the_tick(monkeypatch, platform, hertz):
     monkeypatch.setattr(steadyloop.link.agent, "sys", types.SimpleNamespace(platform=platform))
     monkeypatch.setitem(sys.modules, "select", types.SimpleNamespace(poll=lambda: uart, POLLIN=1))
     agent = steadyloop.link.agent.Agent()
-    agent.law = PID(kp=1, dt=1, y_range=(0, 1), u_range=(0, 1))
+    agent.run(PID(kp=1, dt=1, y_range=(0, 1), u_range=(0, 1)))
     agent.serve(uart, uart)
     assert uart.answers / uart.now == pytest.approx(hertz, rel=0.01)

@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 
-from steadyloop.link import frames as wire
+from steadyloop.link import protocol as wire
 from steadyloop_host import BoardError, open_board
 from steadyloop_host.boards.ports import open_port
 from steadyloop_host.link.repl import Repl

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import steadyloop
-from steadyloop.link import frames as wire
+from steadyloop.link import protocol as wire
 from steadyloop_host import boards, open_board
 from steadyloop_host.link.frames import Parser, encode
 from steadyloop_host.link.repl import BoardTraceback

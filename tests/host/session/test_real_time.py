@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from steadyloop.link import frames as wire
+from steadyloop.link import protocol as wire
 from steadyloop_host import BoardError
 from steadyloop_sim import simulate
 from support.link import SimulatedChannel, lag_scenario

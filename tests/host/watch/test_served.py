@@ -1,12 +1,14 @@
 """A host attached to a loop that is in `serve()`: the firmware's own code, under CPython."""
 
 import math
+import sys
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from steadyloop import PID, Tripped
+from steadyloop.link import protocol as wire
 from steadyloop.link import server as serving
 from steadyloop_host.errors import BoardError
 from steadyloop_host.link.frames import encode
@@ -35,6 +37,11 @@ def rig(monkeypatch):
 
 def fast_rig(monkeypatch, dt, **options):
     return DesktopRig(monkeypatch, heater(dt=dt, duration=1, sensor={}), **options)
+
+
+def next_hold(loop, u):
+    """The frame that the host would send now, to hold u."""
+    return encode(wire.COMMAND, loop._link._number + 1, u, loop._stops << 4 | wire.HOLD)
 
 
 def test_the_board_says_nothing_until_it_is_asked(rig):
@@ -90,7 +97,7 @@ def test_a_stop_outlasts_the_programs_own_changes_and_the_host(rig):
     stopped = len(rig.written)
     rig.loop.automatic()
     rig.loop.serve(until=0)
-    rig.sleep(3 * serving.LEASE)
+    rig.sleep(3 * wire.LEASE)
     assert set(rig.written[stopped:]) == {0}
     again = rig.attach()
     again.poll()
@@ -129,7 +136,7 @@ def test_the_programs_manual_mode_ends_a_test_and_its_automatic_does_not_disturb
 
 
 @pytest.mark.parametrize("held", [None, 20])
-@pytest.mark.parametrize("pause", [0, 2 * serving.LEASE])
+@pytest.mark.parametrize("pause", [0, 2 * wire.LEASE])
 def test_a_test_does_not_outlast_a_restart(rig, held, pause):
     loop = rig.attach()
     if held:
@@ -146,8 +153,7 @@ def test_a_test_does_not_outlast_a_restart(rig, held, pause):
 
 
 def test_an_output_that_was_asked_for_as_the_loop_stopped_is_not_kept_for_the_restart(rig):
-    rig.attach()
-    rig.write(encode(serving.HOLD, 1, 65535))
+    rig.write(next_hold(rig.attach(), 65535))
     rig.loop.stop()
     rig.loop.serve()
     rig.loop.start()
@@ -166,14 +172,14 @@ def test_ctrl_c_ends_a_test_on_a_loop_that_runs_on(rig, monkeypatch):
     assert (rig.loop.running, rig.loop._held()) == (True, -1)
 
 
-@pytest.mark.parametrize("op", [serving.HOLD, serving.TEST])
+@pytest.mark.parametrize("op", [wire.HOLD, wire.TEST])
 def test_the_board_keeps_the_operator_to_limits_that_the_host_has_yet_to_hear_of(rig, op):
     loop = rig.attach()
     rig.loop.law.limit(10, 40)
     with pytest.raises(InputError, match="the board refused"):
-        loop._request(op, rig.counts(50))
+        loop._command(op, rig.counts(50))
     assert rig.loop._held() < 0
-    loop._request(op, 0)  # The safe output is always allowed.
+    loop._command(op, 0)  # The safe output is always allowed.
 
 
 def test_a_limit_that_moves_past_a_tests_output_ends_the_test(rig):
@@ -264,7 +270,7 @@ def test_a_new_law_cannot_turn_a_circle_into_a_line(monkeypatch):
     with pytest.raises(InputError, match="wrap cannot change"):
         loop.change(JIN)
     with pytest.raises(InputError, match="board refused: wrap cannot change"):
-        loop._change(JIN, {"kp": 1.0})
+        loop._change(JIN["law"], {"kp": 1.0})
     loop.change(JIN | {"wrap": True})
 
 
@@ -275,11 +281,11 @@ def test_a_users_law_is_not_replaced_and_its_attributes_are_its_own(monkeypatch)
 
     rig = DesktopRig(monkeypatch, heater(), law=Odd())
     loop = rig.attach()
-    revision = rig.loop._server._revision
+    revision = rig.loop._operator._revision
     follow(loop, 1)
-    assert (rig.loop._server._revision, loop.facts.limits) == (revision, None)
+    assert (rig.loop._operator._revision, loop.facts.limits) == (revision, None)
     with pytest.raises(InputError, match="board refused"):
-        loop._change(JIN, {"kp": 1.0})
+        loop._change(JIN["law"], {"kp": 1.0})
 
 
 def test_gains_that_the_program_changes_are_shown(rig):
@@ -299,11 +305,11 @@ def test_gains_that_the_program_changes_are_shown(rig):
         (lambda loop: loop.change({"law": "pid", "kp": 1, "kq": 2}), "kq"),
         (lambda loop: loop.change({"law": "python", "file": "law.py", "class": "Law"}), "only a built-in"),
         # These go round the host's checks.
-        (lambda loop: loop._aim(130), "the board refused"),
-        (lambda loop: loop._request(serving.HOLD, 0x10000), "the board refused"),
-        (lambda loop: loop._request(0x1E), "the board refused"),
-        (lambda loop: loop._change({"law": "pid"}, {"kp": "much"}), "board refused: kp must be a finite"),
-        (lambda loop: loop._request(serving.CHANGE, 40), "arrived damaged"),
+        (lambda loop: loop._command(wire.AIM, 60_000), "the board refused"),
+        (lambda loop: loop._command(wire.HOLD, 0x10000), "the board refused"),
+        (lambda loop: loop._command(15), "the board refused"),
+        (lambda loop: loop._change("pid", {"kp": "much"}), "board refused: kp must be a finite"),
+        (lambda loop: loop._command(wire.CHANGE), "the board refused"),
     ],
 )
 def test_bad_values_are_refused_on_both_sides_and_change_nothing(rig, act, words):
@@ -328,7 +334,7 @@ def test_a_board_whose_host_vanishes_ends_the_test(rig, held):
         loop.manual(held)
     loop.test(30)
     loop.test(70)
-    rig.sleep(serving.LEASE - 0.5)
+    rig.sleep(wire.LEASE - 0.5)
     assert rig.written[-1] == rig.counts(70)
     rig.sleep(0.6)
     assert rig.loop.u == pytest.approx(held or 30, abs=3)
@@ -345,10 +351,10 @@ def test_a_program_that_stops_serving_ends_the_test(rig):
 
 
 def test_a_request_that_waited_in_the_port_is_not_obeyed_late(rig):
-    rig.attach()
+    request = next_hold(rig.attach(), 65535)
     rig.serving = False
-    rig.write(encode(serving.HOLD, 1, 65535))
-    rig.sleep(2 * serving.LEASE)
+    rig.write(request)
+    rig.sleep(2 * wire.LEASE)
     rig.serving = True
     rig.sleep(1)
     assert max(rig.written[-20:]) < rig.counts(40)
@@ -434,7 +440,7 @@ def test_damage_and_the_programs_prints_cost_counted_samples_and_no_wrong_one(ri
 def test_an_esp32_is_never_given_more_than_its_uart_takes_at_once(monkeypatch):
     pieces, give = [], DesktopRig._give
     monkeypatch.setattr(DesktopRig, "_give", lambda *given: pieces.append(given[-1]) or give(*given))
-    monkeypatch.setattr(serving, "sys", SimpleNamespace(platform="esp32", implementation=None))
+    monkeypatch.setattr(serving, "sys", SimpleNamespace(platform="esp32", implementation=sys.implementation))
     loop = fast_rig(monkeypatch, 0.001).attach()
     assert len(follow(loop, 0.5)) >= 500
     assert max(pieces) == 120

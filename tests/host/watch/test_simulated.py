@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from steadyloop_host.session.board import open_board
-from steadyloop_host.watch.samples import TERMS, U, Y
+from steadyloop_host.watch.samples import TERMS, T, U, Y
 from steadyloop_host.watch.simulated import SimulatedLoop
 from steadyloop_host.watch.step_test import StepTest, record
 from steadyloop_sim import InputError, load_scenario, simulate
@@ -32,9 +32,13 @@ def test_untouched_it_plays_the_scenario_and_runs_on(board):
     ]
     scenario = heater(event=events, duration=20, guard={"y_limits": [5, 120]})
     loop, run = started(board, scenario), simulate(scenario)
-    rows = follow(loop, 25)
-    assert rows[: run.steps, U] == pytest.approx(run.u)
-    assert rows[:300, TERMS:].sum(axis=1) == pytest.approx(run.u[:300], abs=0.02)
+    polls = []
+    while loop.state.t < 25:
+        polls.append(loop.poll())
+    assert np.concatenate(polls)[: run.steps, U] == pytest.approx(run.u)
+    # As on a rig, the terms are those of a report's last sample.
+    lasts = np.array([rows[-1] for rows in polls if len(rows) and rows[-1, T] < 15])
+    assert len(lasts) and lasts[:, TERMS:].sum(axis=1) == pytest.approx(lasts[:, U], abs=0.02)
     assert (loop.facts.controller["kp"], loop.load, loop.playing) == (1.5, 5, False)
 
     loop.change({"law": "npid-jin", "kp": 1.0, "ki": 0.5})

@@ -224,9 +224,7 @@ def _on_real_pins(settings: Settings, port: Any, progress: Progress) -> Outcome:
 def _check_firmware(repl: Repl, port: str) -> None:
     with suppress(BoardTraceback):
         if (
-            repl.exec(
-                "import steadyloop.loops.autotuner\nprint(steadyloop.__version__)"
-            )
+            repl.exec("import steadyloop.loops.autotuner\nprint(steadyloop.__version__)")
             == __version__ + "\n"
         ):
             return

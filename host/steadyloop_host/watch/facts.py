@@ -1,0 +1,113 @@
+"""What a live loop is, and how it is doing."""
+
+import inspect
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
+
+from steadyloop import from_counts, law_class, to_counts
+from steadyloop_host.watch.samples import TERMS, R, T, U, Y
+from steadyloop_sim.inputs import checks
+from steadyloop_sim.plants.base import Floats
+from steadyloop_sim.scenario import controllers
+
+Mode = Literal["automatic", "manual", "stopped", "testing"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Facts:
+    """What a loop is. `controller` is its [controller] table, or None for a law of the user's own."""
+
+    name: str
+    board: str
+    dt: float
+    y_range: tuple[float, float]
+    u_range: tuple[float, float]
+    safe: float
+    law: str
+    controller: dict[str, Any] | None
+    limits: tuple[float, float] | None = None  # the law's, where they are narrower than `u_range`
+    terms: tuple[str, ...] = ()
+    y_unit: str = ""
+    u_unit: str = ""
+    guard: dict[str, Any] | None = None
+    wiring: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def y_limits(self) -> tuple[float, float]:
+        """The guard's, or else the sensor's span."""
+        return (self.guard or {}).get("y_limits") or self.y_range
+
+    def limited(self, low: int, high: int) -> Self:
+        """With the law's limits, given in counts."""
+        ends = tuple(tidy(from_counts(end, self.u_range), self.u_range) for end in (low, high))
+        return replace(self, limits=None if (low, high) == (0, 0xFFFF) else (ends[0], ends[1]))
+
+    def tables(self) -> dict[str, Any]:
+        """What a scenario for this loop must hold, whatever its plant."""
+        low, high = self.u_range
+        wiring = self.wiring | ({} if self.safe == min(max(0.0, low), high) else {"safe": self.safe})
+        controller = (self.controller or {}) | {"y_range": self.y_range, "u_range": self.u_range}
+        controller |= {"limits": self.limits} if self.limits else {}
+        tables = {"dt": self.dt, "controller": controller, "guard": self.guard, "wiring": wiring}
+        return checks.plain({key: value for key, value in tables.items() if value})
+
+    def to_units(self, rows: Floats) -> None:
+        """Scale rows from periods and counts, in place."""
+        (y_low, y_high), (u_low, u_high) = self.y_range, self.u_range
+        rows[:, T] *= self.dt
+        rows[:, R:U] = y_low + rows[:, R:U] / 65535 * (y_high - y_low)
+        rows[:, U:] *= (u_high - u_low) / 65535
+        rows[:, U:TERMS] += u_low
+        rows[:, TERMS + (self.terms.index("i") if "i" in self.terms else 0)] += u_low
+
+
+@dataclass
+class State:
+    """How a loop is doing. `tripped` is the guard's cause, and `lost` counts samples that never arrived."""
+
+    mode: Mode = "automatic"
+    tripped: str | None = None
+    ended: bool = False  # The board has said that its loop is over, with the safe output.
+    t: float = 0.0
+    r: float = math.nan
+    y: float = math.nan
+    u: float = math.nan
+    step_us: float = math.nan
+    overruns: int = 0
+    lost: int = 0
+    thinning: int = 1  # periods to a row
+
+    def follow(self, rows: Floats) -> None:
+        if len(rows) and not math.isnan(rows[-1, Y]):
+            self.t, self.r, self.y, self.u = rows[-1, [T, R, Y, U]].tolist()
+
+
+def tidy(value: float, span: tuple[float, float]) -> float:
+    """The shortest decimal number that is the same count."""
+    if value != value:
+        return value
+    counts = to_counts(value, span)
+    near = (round(value, digits) + 0.0 for digits in range(-6, 16))
+    return next((x for x in near if span[0] <= x <= span[1] and to_counts(x, span) == counts), value)
+
+
+def settings_of(table: Mapping[str, Any] | None) -> dict[str, Any]:
+    """A table's gains, and the defaults of its law's other keywords. None is one that the law works out."""
+    if table is None:
+        return {}
+    given = {key: value for key, value in table.items() if key not in ("law", "base")}
+    if table["law"] == "schedule":
+        return given
+    parameters = inspect.signature(law_class(table["law"])).parameters.values()
+    return {
+        each.name: each.default for each in parameters if each.name in given or each.default is not each.empty
+    } | given
+
+
+def table_of(law: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """The [controller] table, less its ranges, of a law that was built with these keywords."""
+    gains = {key: value for key, value in keywords.items() if key not in ("dt", *controllers.RANGES)}
+    base = {"base": gains.pop("law")} if "law" in gains else {}
+    return checks.plain({"law": law, **base} | {key: x for key, x in gains.items() if x is not None})
