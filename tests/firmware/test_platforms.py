@@ -133,5 +133,5 @@ def test_a_law_built_in_the_chips_single_precision_acts_as_the_hosts_does(name, 
     left = literal_eval(pico.exec("import sys\nprint(list(sys.modules))"))
     own = next(row[1] for row in steadyloop.LAWS if row[0] == name)
     laws = {own, "pid"} if name == "schedule" else {own}
-    modules = {"law", *laws}
-    assert set(left) - {"rp2", "steadyloop"} == {f"steadyloop.{module}" for module in modules}
+    modules = {"base", *laws}
+    assert set(left) - {"rp2", "steadyloop", "steadyloop.laws"} == {f"steadyloop.laws.{module}" for module in modules}

@@ -156,10 +156,10 @@ class PinLoop(Loop):
         ticking, w[STATE] = w[STATE], STOPPED  # A callback may be queued already.
         try:
             self._write_safe()
-        except BaseException:
+        except BaseException as error:
             if ticking:
                 w[STATE] = UNSAFE
-            raise
+            raise error  # Native code has no bare `raise`.
         if ticking:
             self._finish()
 
