@@ -1,26 +1,25 @@
 """A program written against a release keeps working.
 
-The JSON files here were recorded from commit b72a686 with support/surface.py. Never record them again: a
-later release adds files of its own.
+The JSON files here were recorded from commit b72a686, and those in b4776a0/ from that commit, with
+support/surface.py and support/drives.py. Never record them again: a later release adds a folder of its own.
 """
 
 import importlib
-import json
-from pathlib import Path
+import shutil
+from operator import attrgetter
 
 import pytest
 
-from support import surface
-from support.micropython import unix_command
+from steadyloop import PID, Guard, Tripped
+from steadyloop_host import record
+from support import drives, surface
+from support.micropython import pico_image, unix_command
+from support.releases import FILES, cases, recorded
+from support.rigs import DesktopRig, heater
 
-
-def recorded(name):
-    return json.loads(Path(__file__).with_name(f"{name}.json").read_text())
-
-
-NAMES, FLAGS, KEYS, INTEGERS = map(recorded, ("names", "flags", "keys", "integers"))
+KEYS = recorded("keys")
 # With no objective, `tune` gave fragile gains. It now keeps to limits on Ms and noise; "iae" is as it was.
-_CORRECTED = {"tune: objective has another default"}
+_CORRECTED = {"b72a686": {"tune: objective has another default"}}
 _OPEN_ENDED = ("VAR_POSITIONAL", "VAR_KEYWORD")
 
 
@@ -56,19 +55,18 @@ def test_each_kind_of_break_is_noticed(new, complaint):
     assert list(broken_calls(["a POSITIONAL_OR_KEYWORD", "b KEYWORD_ONLY=1"], new)) == [complaint]
 
 
-@pytest.mark.parametrize("module", NAMES)
-def test_a_released_module_imports_with_its_names_and_their_parameters(module):
+@cases("names", "module", "old")
+def test_a_released_module_imports_with_its_names_and_their_parameters(release, module, old):
     importlib.import_module(module)
-    old = NAMES[module]
     new = surface.offered(module, [name for name in old if "." not in name])
     assert not old.keys() - new.keys()
     broken = {f"{name}: {why}" for name in old if old[name] for why in broken_calls(old[name], new[name])}
-    assert broken <= _CORRECTED
+    assert broken <= _CORRECTED.get(release, set())
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_a_released_command_takes_its_flags(command):
-    old, new = FLAGS[command], surface.flags(command)
+@cases("flags", "command", "old")
+def test_a_released_command_takes_its_flags(release, command, old):
+    new = surface.flags(command)
     for name, flag in old.items():
         assert new[name]["words"] == flag["words"] or (flag["words"], new[name]["words"]) == (None, "?"), name
         assert not new[name]["choices"] or set(flag["choices"]) <= set(new[name]["choices"]), name
@@ -77,22 +75,54 @@ def test_a_released_command_takes_its_flags(command):
     assert not [name for name in needed if not old.get(name, {}).get("required")]
 
 
-@pytest.mark.parametrize("line", KEYS)
+@pytest.mark.parametrize("line", dict.fromkeys(line for lines in KEYS.values() for line in lines))
 def test_a_released_command_prints_its_json_keys(line, tmp_path):
     if "virtual" in line:
         unix_command()
-    status, keys = surface.json_keys(line, tmp_path)
-    assert status == KEYS[line]["status"]
-    assert not set(KEYS[line]["keys"]) - set(keys)
+    if "pico-emu" in line:
+        pico_image()
+    status, keys = surface.json_keys(line, shutil.copytree(FILES, tmp_path / "files"))
+    for release, lines in KEYS.items():  # One run serves them all.
+        if line in lines:
+            assert status == lines[line]["status"], release
+            assert not set(lines[line]["keys"]) - set(keys), release
 
 
-@pytest.mark.parametrize("law", INTEGERS)
-def test_a_law_gives_the_released_integers(law):
-    for case in INTEGERS[law]["designs"]:
+@cases("integers", "law", "old")
+def test_a_law_gives_the_released_integers(release, law, old):
+    for case in old["designs"]:
         assert surface.integers(law, case["keywords"], case["seed"]) == case["outputs"], case["keywords"]
 
 
-@pytest.mark.parametrize("law", INTEGERS)
-def test_an_ordinary_hand_over_and_change_of_gains_give_the_released_integers(law):
-    case = INTEGERS[law]["hand_over"]
+@cases("integers", "law", "old")
+def test_an_ordinary_hand_over_and_change_of_gains_give_the_released_integers(release, law, old):
+    case = old["hand_over"]
     assert surface.hand_over(law, case["keywords"], case["new_keywords"]) == case["outputs"]
+
+
+@cases("drives", "name", "case")
+def test_what_is_driven_as_in_the_release_gives_its_integers(release, name, case, request):
+    drive = getattr(drives, case["drive"])
+    fixtures = map(request.getfixturevalue, case.get("fixtures", ()))
+    assert drive(*fixtures, **case["given"]) == case["gave"]
+
+
+def test_a_loop_and_its_guard_have_their_released_attributes(bench):
+    guard = Guard(y_limits=(5, 95), stall=(1, 60), patience=0.5)
+    with bench.loop(law := PID(kp=1, dt=0.001, **drives.RANGES), guard=guard) as loop:
+        assert (loop.law, loop.guard, loop.hard, loop.error, loop.about) == (law, guard, True, None, None)
+        assert (guard.y_limits, guard.stall, guard.patience, guard.cause) == ((5, 95), (1, 60), 0.5, None)
+        bench.y = None
+        with pytest.raises(Tripped) as trip:
+            loop.wait(1)
+    assert trip.value is loop.error and isinstance(trip.value, RuntimeError)
+
+
+@cases("results", "function", "old")
+def test_what_attach_and_record_return_has_its_released_members(release, function, old, monkeypatch):
+    result = DesktopRig(monkeypatch, heater()).attach()
+    if function == "record":
+        result = record(result, 35, 55, hold=0.5)
+    for name, parameters in old.items():
+        member = attrgetter(name)(result)
+        assert not list(broken_calls(parameters or [], surface.parameters(member))), name

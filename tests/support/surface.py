@@ -65,7 +65,7 @@ def flags(command):
 
 
 def json_keys(line, folder):
-    """The path of every key that a command line prints. It may name loop.toml and log.csv."""
+    """The path of every key that a command line prints. It runs in `folder`, with loop.toml and log.csv."""
     (folder / "loop.toml").write_text(TOML + "\n[expect]\novershoot = 50\n", encoding="utf-8")
     plant, rows = Lags(gain=2.0, taus=(5.0,), delay=1.0, dt=0.2), ["t,u,y"]
     for k in range(200):
@@ -75,7 +75,11 @@ def json_keys(line, folder):
     command = [sys.executable, "-m", "steadyloop_host", *line.split(), "--json"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.stdout, done.stderr
-    return done.returncode, sorted(set(_paths(json.loads(done.stdout), "")))
+    return done.returncode, key_paths(json.loads(done.stdout))
+
+
+def key_paths(value):
+    return sorted(set(_paths(value, "")))
 
 
 def _paths(value, above):
