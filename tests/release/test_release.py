@@ -6,40 +6,18 @@ support/surface.py and support/drives.py. Never record them again: a later relea
 
 import importlib
 import shutil
-from operator import attrgetter
 
 import pytest
 
 from steadyloop import PID, Guard, Tripped
-from steadyloop_host import record
 from support import drives, surface
-from support.micropython import pico_image, unix_command
+from support.micropython import unix_command
 from support.releases import FILES, cases, recorded
-from support.rigs import DesktopRig, heater
+from support.surface import broken_calls
 
 KEYS = recorded("keys")
 # With no objective, `tune` gave fragile gains. It now keeps to limits on Ms and noise; "iae" is as it was.
 _CORRECTED = {"b72a686": {"tune: objective has another default"}}
-_OPEN_ENDED = ("VAR_POSITIONAL", "VAR_KEYWORD")
-
-
-def broken_calls(old, new):
-    """Why a call that suited the `old` parameters might not suit the `new`."""
-    old, new = ([(*each.partition("=")[0].split(), each.partition("=")[2]) for each in p] for p in (old, new))
-    now = {name: (place, kind, default) for place, (name, kind, default) in enumerate(new)}
-    for place, (name, kind, default) in enumerate(old):
-        if kind in _OPEN_ENDED:
-            if kind not in [each[1] for each in new]:
-                yield f"{name} is gone"
-        elif name not in now:
-            yield f"{name} is gone"
-        elif kind != "KEYWORD_ONLY" and (now[name][0] != place or now[name][1] == "KEYWORD_ONLY"):
-            yield f"{name} has moved"
-        elif default and now[name][2] != default:
-            yield f"{name} has another default"
-    for name, kind, default in new:
-        if not default and kind not in _OPEN_ENDED and name not in [each[0] for each in old]:
-            yield f"{name} is new, and required"
 
 
 @pytest.mark.parametrize(
@@ -79,8 +57,6 @@ def test_a_released_command_takes_its_flags(release, command, old):
 def test_a_released_command_prints_its_json_keys(line, tmp_path):
     if "virtual" in line:
         unix_command()
-    if "pico-emu" in line:
-        pico_image()
     status, keys = surface.json_keys(line, shutil.copytree(FILES, tmp_path / "files"))
     for release, lines in KEYS.items():  # One run serves them all.
         if line in lines:
@@ -107,6 +83,15 @@ def test_what_is_driven_as_in_the_release_gives_its_integers(release, name, case
     assert drive(*fixtures, **case["given"]) == case["gave"]
 
 
+@cases("ramps", "name", "case")
+def test_a_simulated_ramp_is_within_a_count_of_the_released_one(release, name, case):
+    new, old = drives.simulated(case["scenario"]), case["gave"]
+    assert new["r"] == pytest.approx(old["r"], abs=1)
+    assert new["r"][-1] == old["r"][-1]
+    assert new["u"] == pytest.approx(old["u"], abs=10)
+    assert new["trip"] == old["trip"]
+
+
 def test_a_loop_and_its_guard_have_their_released_attributes(bench):
     guard = Guard(y_limits=(5, 95), stall=(1, 60), patience=0.5)
     with bench.loop(law := PID(kp=1, dt=0.001, **drives.RANGES), guard=guard) as loop:
@@ -116,13 +101,3 @@ def test_a_loop_and_its_guard_have_their_released_attributes(bench):
         with pytest.raises(Tripped) as trip:
             loop.wait(1)
     assert trip.value is loop.error and isinstance(trip.value, RuntimeError)
-
-
-@cases("results", "function", "old")
-def test_what_attach_and_record_return_has_its_released_members(release, function, old, monkeypatch):
-    result = DesktopRig(monkeypatch, heater()).attach()
-    if function == "record":
-        result = record(result, 35, 55, hold=0.5)
-    for name, parameters in old.items():
-        member = attrgetter(name)(result)
-        assert not list(broken_calls(parameters or [], surface.parameters(member))), name

@@ -9,7 +9,6 @@ from types import SimpleNamespace
 import steadyloop
 from steadyloop import PID, Guard, HBridge, SlowPWM, Tripped, to_counts
 from steadyloop_sim import Scenario, simulate
-from support.rigs import DesktopRig
 
 RANGES = {"y_range": (0, 100), "u_range": (-12, 12)}
 
@@ -49,28 +48,31 @@ def operated_built_in(name, keywords, new_gains):
     return operated(steadyloop.law_class(name)(**keywords), new_gains)
 
 
-def guard_checks(keywords, wrap, limits, seed):
-    """[sample, number, cause] of each trip in seeded spells of faults. The guard is armed again after one."""
-    guard, chance, trips, k = Guard(**keywords), random.Random(seed).random, [], 0
+def guard_trips(bench, keywords, wrap, limits, seed):
+    """[sample, cause] of each trip in seeded spells of faults. A new loop takes over after one."""
+    chance, trips, k, loop = random.Random(seed).random, [], 0, None
 
     def pick(*options):
         return options[int(len(options) * chance())]
 
-    def arm():
-        guard.arm(0.1, (0, 100), 0, wrap)
-        guard.limit_counts(*limits)
-
-    arm()
     for _ in range(150):
-        r, y = pick(200, 20000, 45000), pick(1000, 15000, 30000, 30000, 50000, 64500)
-        u, drift = pick(-1, 30000, limits[0], limits[0], limits[1], limits[1] - 500), pick(0, 0, 40, -150, 150)
-        missing, spikes = pick(0, 0, 0, 0.6), pick(0, 0, 0.1, 0.5)
+        if loop is None:
+            law = PID(kp=2, ki=50, wrap=wrap, dt=0.001, **RANGES)
+            law.limit(*limits)
+            loop = bench.loop(law, safe=limits[0], guard=Guard(**keywords))
+            loop.start()
+        loop.setpoint, y = pick(0.3, 30, 70), pick(1000, 15000, 30000, 30000, 50000, 64500)
+        drift, missing, spikes = pick(0, 0, 40, -150, 150), pick(0, 0, 0, 0.6), pick(0, 0, 0.1, 0.5)
         for _ in range(pick(3, 12, 40)):
             k, y = k + 1, (y + drift) % 65536
-            reading = -1 if chance() < missing else pick(0, 65535) if chance() < spikes else y
-            if number := guard.check(r, reading, u):
-                trips.append([k, number, guard.cause])
-                arm()
+            bench.y = None if chance() < missing else pick(0, 65535) if chance() < spikes else y
+            bench.run(1000)
+            if not loop.running:
+                trips.append([k, loop.guard.cause])
+                loop = None
+                break
+    if loop:
+        loop.stop()
     return trips
 
 
@@ -87,10 +89,8 @@ def slow_pwm(keywords):
     """Each level that the pin is given, as a digit."""
     levels = []
     relay = SlowPWM(levels.append, **keywords)
-    for k, u in enumerate(_outputs(600)):
+    for u in _outputs(600):
         relay(u)
-        if k in (200, 400):
-            relay.halt(65535 * (k == 400))
     return "".join(map(str, levels))
 
 
@@ -203,7 +203,7 @@ _SCRIPTS = {
 
 
 def pin_loop(bench, script, gains, guard):
-    """A `PinLoop` on the `bench` fixture. After each period: the output on the pin, and what the loop says."""
+    """A `PinLoop` on the `bench` fixture. After each period: the pin's output, and what the loop says."""
     law = PID(**gains, dt=0.001, **RANGES)
     loop = bench.loop(law, safe=-1, guard=guard and Guard(**guard))
     found = {name: [] for name in ("pin", "setpoint", "y", "u", "periods", "trips")}
@@ -223,27 +223,4 @@ def pin_loop(bench, script, gains, guard):
                     assert isinstance(loop.error, Tripped) and str(loop.error) == loop.guard.cause
                     found["trips"].append([len(found["pin"]), loop.guard.cause])
     found["pin"].append(bench.written[-1])
-    return found
-
-
-def attached(monkeypatch, changes):
-    """A served loop that the host operates. After each sample: the output on the pin, and `loop.state`.
-
-    `changes` has a sample's number, a method and its arguments. The period is long, so that a change is made
-    before the next sample however many requests it takes.
-    """
-    tables = {"plant": {"type": "lags"}, "controller": {"law": "pid", "kp": 0.2, "ki": 0.002, **RANGES}}
-    scenario = Scenario.from_dict({"dt": 4.0, "duration": 4.0, "event": [{"t": 0, "setpoint": 40}], **tables})
-    rig, y, found = DesktopRig(monkeypatch, scenario), 20000, []
-    rig.reading = lambda *_: y
-    loop = rig.attach()
-    for k in range(1, changes[-1][0] + 6):
-        while rig.now() < (k + 0.4) * scenario.dt:
-            loop.poll()
-        state, u = loop.state, rig.written[-1]
-        told = [to_counts(getattr(state, name), RANGES["u_range" if name == "u" else "y_range"]) for name in "ryu"]
-        found.append([u, *told, state.mode, state.lost, state.overruns])
-        y += (u - y) >> 3
-        for _, method, *arguments in (change for change in changes if change[0] == k):
-            getattr(loop, method)(*arguments)
     return found

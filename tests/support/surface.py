@@ -13,6 +13,8 @@ import steadyloop
 from support.oracles import Lags
 from support.scenarios import TOML
 
+_OPEN_ENDED = ("VAR_POSITIONAL", "VAR_KEYWORD")
+
 
 def parameters(function):
     """Each parameter as "name kind" or "name kind=default". A default that is no literal shows as "..."."""
@@ -29,6 +31,25 @@ def parameters(function):
         for each in found
         if each.name != "self"
     ]
+
+
+def broken_calls(old, new):
+    """Why a call that suited the `old` parameters might not suit the `new`."""
+    old, new = ([(*each.partition("=")[0].split(), each.partition("=")[2]) for each in p] for p in (old, new))
+    now = {name: (place, kind, default) for place, (name, kind, default) in enumerate(new)}
+    for place, (name, kind, default) in enumerate(old):
+        if kind in _OPEN_ENDED:
+            if kind not in [each[1] for each in new]:
+                yield f"{name} is gone"
+        elif name not in now:
+            yield f"{name} is gone"
+        elif kind != "KEYWORD_ONLY" and (now[name][0] != place or now[name][1] == "KEYWORD_ONLY"):
+            yield f"{name} has moved"
+        elif default and now[name][2] != default:
+            yield f"{name} has another default"
+    for name, kind, default in new:
+        if not default and kind not in _OPEN_ENDED and name not in [each[0] for each in old]:
+            yield f"{name} is new, and required"
 
 
 def members(kind):
