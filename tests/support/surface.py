@@ -13,6 +13,8 @@ import steadyloop
 from support.oracles import Lags
 from support.scenarios import TOML
 
+_OPEN_ENDED = ("VAR_POSITIONAL", "VAR_KEYWORD")
+
 
 def parameters(function):
     """Each parameter as "name kind" or "name kind=default". A default that is no literal shows as "..."."""
@@ -29,6 +31,25 @@ def parameters(function):
         for each in found
         if each.name != "self"
     ]
+
+
+def broken_calls(old, new):
+    """Why a call that suited the `old` parameters might not suit the `new`."""
+    old, new = ([(*each.partition("=")[0].split(), each.partition("=")[2]) for each in p] for p in (old, new))
+    now = {name: (place, kind, default) for place, (name, kind, default) in enumerate(new)}
+    for place, (name, kind, default) in enumerate(old):
+        if kind in _OPEN_ENDED:
+            if kind not in [each[1] for each in new]:
+                yield f"{name} is gone"
+        elif name not in now:
+            yield f"{name} is gone"
+        elif kind != "KEYWORD_ONLY" and (now[name][0] != place or now[name][1] == "KEYWORD_ONLY"):
+            yield f"{name} has moved"
+        elif default and now[name][2] != default:
+            yield f"{name} has another default"
+    for name, kind, default in new:
+        if not default and kind not in _OPEN_ENDED and name not in [each[0] for each in old]:
+            yield f"{name} is new, and required"
 
 
 def members(kind):
@@ -65,7 +86,7 @@ def flags(command):
 
 
 def json_keys(line, folder):
-    """The path of every key that a command line prints. It may name loop.toml and log.csv."""
+    """The path of every key that a command line prints. It runs in `folder`, with loop.toml and log.csv."""
     (folder / "loop.toml").write_text(TOML + "\n[expect]\novershoot = 50\n", encoding="utf-8")
     plant, rows = Lags(gain=2.0, taus=(5.0,), delay=1.0, dt=0.2), ["t,u,y"]
     for k in range(200):
@@ -75,7 +96,11 @@ def json_keys(line, folder):
     command = [sys.executable, "-m", "steadyloop_host", *line.split(), "--json"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.stdout, done.stderr
-    return done.returncode, sorted(set(_paths(json.loads(done.stdout), "")))
+    return done.returncode, key_paths(json.loads(done.stdout))
+
+
+def key_paths(value):
+    return sorted(set(_paths(value, "")))
 
 
 def _paths(value, above):
