@@ -254,7 +254,7 @@ def test_a_stop_whose_write_fails_raises_and_leaves_the_timer_trying(bench):
         bench.run(5_500)
     assert math.isnan(loop.u) and loop in steadyloop.loops.timer._started
     bench.run(50_000)
-    assert (bench.written[-1], bench.callback, bench.printed) == (SAFE, None, [])
+    assert (bench.written[-1], bench.callback, bench.printed) == (SAFE, None, [loop.error])
 
 
 def test_the_watchdog_is_not_fed_while_the_output_is_unknown(bench):

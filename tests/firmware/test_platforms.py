@@ -134,4 +134,6 @@ def test_a_law_built_in_the_chips_single_precision_acts_as_the_hosts_does(name, 
     own = next(row[1] for row in steadyloop.LAWS if row[0] == name)
     laws = {own, "pid"} if name == "schedule" else {own}
     modules = {"base", *laws}
-    assert set(left) - {"rp2", "steadyloop", "steadyloop.laws"} == {f"steadyloop.laws.{module}" for module in modules}
+    assert set(left) - {"rp2", "steadyloop", "steadyloop.laws"} == {
+        f"steadyloop.laws.{module}" for module in modules
+    }

@@ -66,7 +66,9 @@ def _clock(self: Any) -> Any:
 
 
 def _add_method(function: Any) -> None:
-    overload = _overload_method(numba.types.BaseNamedTuple, function.__name__[1:], jit_options=_OPTIONS, strict=False)
+    overload = _overload_method(
+        numba.types.BaseNamedTuple, function.__name__[1:], jit_options=_OPTIONS, strict=False
+    )
     overload(functools.wraps(function)(lambda *_: _rebuilt(function, {})))
 
 
