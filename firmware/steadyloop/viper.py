@@ -35,4 +35,3 @@ if sys.implementation.name == "micropython":
         raise ImportError("MicroPython 1.25 miscompiles this source; run `steadyloop flash`, or move to 1.26")
 else:
     micropython = type("micropython", (), {"viper": staticmethod(const), "native": staticmethod(const)})
-    micropython.schedule = staticmethod(lambda function, argument: function(argument))

@@ -7,7 +7,7 @@ from steadyloop.viper import micropython, ptr32
 
 @micropython.viper
 def check(self, r: int, y: int, u: int) -> int:
-    w = ptr32(self.w)
+    w = ptr32(self.guard_w)
     if not w[0]:
         y = int(y)
         if y < 0:

@@ -7,7 +7,7 @@ from steadyloop.viper import micropython, ptr16, ptr32
 
 @micropython.viper
 def take(self, r: int, y: int) -> int:
-    w = ptr32(self.w)
+    w = ptr32(self.sample_w)
     r2 = int(r)
     r = int(y)
     if r2 != 131071:

@@ -7,8 +7,7 @@ from steadyloop.viper import micropython, ptr16, ptr32
 
 @micropython.viper
 def tick(self, failed: int) -> int:
-    w = ptr32(self.w)
-    _going = 1
+    w = ptr32(self.sample_w)
     _taken0 = 0
     if int(failed):
         _taken0 = 1
@@ -81,11 +80,11 @@ def tick(self, failed: int) -> int:
                             ring[r + 3] = w[5]
                         late = late + w[10]
                         r = 1
-                        if late >= w[8]:
-                            r = r + late // w[8]
-                            more = r - 1
-                            if w[13] < 1073741823 - more:
-                                w[13] = w[13] + more
+                        while late >= w[8]:
+                            late = late - w[8]
+                            r = r + 1
+                            if w[13] < 1073741822:
+                                w[13] = w[13] + 1
                         w[9] = w[9] + r * w[8] & 1073741823
                         total = w[11] + r
                         if total >> 30:
@@ -105,10 +104,7 @@ def tick(self, failed: int) -> int:
     if w[0] == 2:
         self.halt(w[6])
         w[0] = 3
+    r = 0
     if w[0] == 3:
         r = int(self.finish())
-        _result = r
-        _going = 0
-    if _going:
-        _result = 0
-    return _result
+    return r

@@ -103,9 +103,10 @@ def tick(s: State, failed: int) -> int:
     if s.state == UNSAFE:
         s.halt(s.safe)
         s.state = ENDING
+    unheard = 0
     if s.state == ENDING:
-        return s.finish()
-    return 0
+        unheard = s.finish()
+    return unheard
 
 
 def timed(s: State) -> None:
@@ -123,9 +124,10 @@ def timed(s: State) -> None:
             record(s)
             late += s.took
             periods = 1
-            if late >= s.period:
-                periods += late // s.period
-                count_overruns(s, periods - 1)
+            while late >= s.period:  # A division would be 400 bytes of machine code.
+                late -= s.period
+                periods += 1
+                count_overruns(s, 1)
             s.due = (s.due + periods * s.period) & MASK
             advance(s, periods)
 

@@ -4,16 +4,15 @@ No word is ever negative, because viper on a 64-bit host reads a word without it
 is stored plus `_BIAS`.
 """
 
-import sys
 from array import array
 from math import expm1, frexp, ldexp
 
 from steadyloop.laws.base import IntegerLaw, Law
 from steadyloop.laws.checks import flag, number, numbers
+from steadyloop.unloading import settle
 from steadyloop.viper import const
 
 _BIAS = const(0x3F000000)
-_PASSING = ("point", "coefficients", "checks", "names", "viper")  # the last word of a module's name
 
 
 def units(law: Law, dt: float, y_range: "tuple[float, float]", u_range: "tuple[float, float]") -> float:
@@ -51,19 +50,6 @@ def build(
     law._finish(w + array("i", bytes(4 * (line - len(w) + (settings[-1] if head else 0)))))
     law.reset()
     settle()
-
-
-def settle() -> None:
-    """On a board, free the code that only constructors and imports need."""
-    if sys.implementation.name == "micropython":
-        for path in list(sys.modules):
-            parts = path.split(".")
-            # A law's class holds all that it needs of generated/.
-            if parts[0] == "steadyloop" and ("generated" in parts or parts[-1].split("_")[-1] in _PASSING):
-                del sys.modules[path]
-                package = sys.modules.get(path[: path.rfind(".")])
-                if package and parts[-1] in package.__dict__:
-                    delattr(package, parts[-1])
 
 
 def samples(name: str, time: float, dt: float) -> int:

@@ -32,7 +32,6 @@ from steadyloop.link.protocol import (
 )
 from steadyloop.link.server import Server
 from steadyloop.loops.link_sample import LinkSample
-from steadyloop.loops.sample import to_integer
 from steadyloop.loops.ticks import ticks_us
 from steadyloop.viper import const, micropython, ptr8, ptr32
 
@@ -58,14 +57,14 @@ class Agent(Server):
     def run(self, law: "Any", guard: "Any" = None) -> None:
         """Step this law from now on, with r and the mode from the host."""
         self.law, self._loops = law, ()
-        self._clock(LinkSample())
+        self._sample: Any = LinkSample()
         if law is not None:
             self._sample.use(law, guard)
 
     def operate(self, loop: "Any") -> None:
         """Step this LinkLoop from now on, and take an operator's commands for it."""
         self.add(loop)
-        self._clock(loop._sample)
+        self._sample = loop._sample
         loop.start()
 
     def serve(self, source: "Any" = None, sink: "Any" = None) -> None:
@@ -121,11 +120,6 @@ class Agent(Server):
             write(reply)  # type: ignore[operator]
         return _CLOSED
 
-    def _clock(self, sample: "Any") -> None:
-        sample.law_step_counts = _answer
-        sample.bind()
-        self._sample = sample
-
     def _act(self, op: int, a: int, b: int) -> None:
         if op in (STEP, RESUME, LIMIT, FEED, GUARD, LOAD, ADOPT) and a >> 17 | b >> 16:
             raise ValueError("the link clocks only loop number 0")
@@ -167,13 +161,6 @@ class Agent(Server):
         else:
             __import__("traceback").print_exception(error, file=text)
         return text.getvalue()
-
-
-@micropython.native
-def _answer(u: "Any") -> "Any":
-    if u is None:
-        raise TypeError("the controller's step returned None; return a count from 0 to 65535")
-    return to_integer(u)
 
 
 @micropython.viper

@@ -33,6 +33,7 @@ from steadyloop.link.protocol import (
     UNKNOWN,
 )
 from steadyloop.link.telemetry import Tap
+from steadyloop.unloading import seldom
 from steadyloop.viper import const
 
 TYPE_CHECKING = const(False)
@@ -47,6 +48,7 @@ _OUTSIDE = b"the value is outside its limits"
 class Operator:
     """Outputs are in counts, and _NONE stands for automatic mode."""
 
+    @seldom
     def __init__(self, loop: "Any") -> None:
         self._loop = loop
         self._tap = Tap(loop._w)
@@ -187,6 +189,7 @@ class Operator:
         if law is not self._law or (self._gains is not None and law.gains is not self._gains):
             self._describe()
 
+    @seldom
     def _describe(self) -> None:
         """Made ahead of the request, which then allocates nothing."""
         loop = self._loop

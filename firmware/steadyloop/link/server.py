@@ -31,6 +31,7 @@ from steadyloop.link.protocol import (
     WRITE,
 )
 from steadyloop.loops.ticks import ticks_diff, ticks_us
+from steadyloop.unloading import seldom
 from steadyloop.viper import const
 
 TYPE_CHECKING = const(False)
@@ -44,6 +45,7 @@ _UART_BYTES_A_MS = const(11)
 class Server:
     """Answers one host for some loops, which call `nap` in place of sleeping. A frame names its loop."""
 
+    @seldom
     def __init__(self, *loops: "Any") -> None:
         self._loops: tuple[Any, ...] = ()
         self._ready, self._read, self._write = _streams()
@@ -61,6 +63,7 @@ class Server:
         self.nap = self.nap  # type: ignore[method-assign]  # Binding it for each `serve` would allocate.
         self.add(*loops)
 
+    @seldom
     def add(self, *loops: "Any") -> None:
         """Serve these too. A loop's number is its place in the order of adding."""
         for loop in loops:
@@ -205,6 +208,7 @@ class Server:
         self.send(self._aside, SIZE)
 
 
+@seldom
 def _runtime() -> str:
     implementation: Any = sys.implementation
     version = ".".join([str(part) for part in implementation.version[:3]])
@@ -220,6 +224,7 @@ def _unheard(ms: int) -> "tuple[()]":
     return ()
 
 
+@seldom
 def _streams() -> "Any":
     """Functions that wait for a byte, read into a buffer, and write (buffer, offset, length)."""
     if sys.implementation.name != "micropython":  # A main.py that is tried on a desktop has no host.

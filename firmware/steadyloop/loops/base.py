@@ -25,6 +25,7 @@ from steadyloop.generated.sample_words import (
 )
 from steadyloop.laws.base import IntegerLaw, from_counts, to_counts
 from steadyloop.laws.checks import number
+from steadyloop.unloading import seldom, settle
 from steadyloop.viper import const
 
 TYPE_CHECKING = const(False)
@@ -44,6 +45,7 @@ class Loop:
     about: "dict[str, Any] | None" = None  # for `steadyloop watch`: a name, units and the wiring
     _new_sample: "Any"  # a subclass of Sample
 
+    @seldom
     def __init__(
         self,
         law: "Any",
@@ -168,6 +170,7 @@ class Loop:
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         self.stop()
 
+    @seldom
     def _set_period(self, shortest: int, longest: int, bounds: str) -> None:
         """For a clock that counts whole microseconds. `bounds` puts the other two in words."""
         period = round(self._dt * 1e6)
@@ -177,6 +180,7 @@ class Loop:
             raise ValueError(f"dt must be whole microseconds to 0.1 %, such as {period}e-6")
         self._w[PERIOD] = period
 
+    @seldom
     def _load_server(self) -> None:
         # That takes a tenth of a second, so a loop that has only just started starts afterwards.
         fresh, held = self.running and not self.periods, self._held()
@@ -187,6 +191,8 @@ class Loop:
             self.start()
             if held >= 0:
                 self._hold(held)
+        else:
+            settle()
 
     def _interrupted(self) -> None:
         """Ctrl-C or an error has ended a wait, and perhaps the program."""
@@ -276,6 +282,7 @@ class Loop:
         if self.error is not None:
             raise self.error
 
+    @seldom
     def _begin(self) -> None:
         """The part of `start` that comes before the first sample."""
         w, law = self._w, self.law
@@ -292,6 +299,7 @@ class Loop:
         w[PERIODS] = w[PERIODS_HIGH] = w[OVERRUNS] = 0
         self._clear()
 
+    @seldom
     def _clear(self) -> None:
         """Forget any error, and arm the guard."""
         self.error, guard = None, self.guard
@@ -309,5 +317,6 @@ class Loop:
             self.law.resume(self._w[U])
 
 
+@seldom
 def _own(law: object, name: str, given: "Any", default: "Any") -> "Any":
     return getattr(law, name, default) if given is None else given

@@ -26,6 +26,7 @@ from steadyloop.generated.guard_words import (
 )
 from steadyloop.laws.base import to_counts
 from steadyloop.laws.checks import number, numbers
+from steadyloop.unloading import seldom
 from steadyloop.viper import const
 
 TYPE_CHECKING = const(False)
@@ -49,6 +50,7 @@ class Guard:
 
     check = check  # (r, y, u), in counts: 0, or from a trip on, its cause. It never allocates.
 
+    @seldom
     def __init__(
         self,
         *,
@@ -64,11 +66,12 @@ class Guard:
             raise ValueError(f"stall must be a change of y and a time, both above 0, not {stall!r}")
         self.y_limits, self.stall = y_limits, stall
         self.patience = None if patience is None else number("patience", patience, 0)
-        self.w = array("i", bytes(4 * WORDS))
+        self.w = self.guard_w = array("i", bytes(4 * WORDS))
         bind = getattr(type(self).check, "bind", None)
         if bind:  # It is machine code, which is quickest when it knows its words.
             bind(self)
 
+    @seldom
     def arm(self, dt: float, y_range: "tuple[float, float]", safe: int, wrap: bool = False) -> None:
         """Fit the guard to a loop whose safe output is `safe` counts, and clear any trip."""
         w = array("i", bytes(4 * WORDS))
@@ -85,6 +88,7 @@ class Guard:
         w[SAFE], w[WRAP] = safe, int(wrap)
         self.w[:] = w
 
+    @seldom
     def follow(self, law: "Any") -> None:
         """Take the limits of u from `law`, now and whenever they move."""
         if hasattr(law, "limit_counts") and hasattr(law, "_limits"):
@@ -100,6 +104,7 @@ class Guard:
         """Why it tripped, or None."""
         return self.causes()[self.w[CAUSE]]
 
+    @seldom
     def causes(self) -> "tuple[str | None, ...]":
         """In words, each number that `check` returns."""
         low, high = self.y_limits or (0, 0)
@@ -117,5 +122,6 @@ class Guard:
         )
 
 
+@seldom
 def _samples(name: str, seconds: float, dt: float) -> int:
     return max(round(number(name, seconds, 0, _LONGEST * dt) / dt), 2)

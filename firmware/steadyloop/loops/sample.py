@@ -22,7 +22,8 @@ from steadyloop.generated.sample_words import (
     R,
     U,
 )
-from steadyloop.viper import const, micropython
+from steadyloop.laws.base import IntegerLaw
+from steadyloop.viper import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -31,32 +32,31 @@ if TYPE_CHECKING:
 _FAR = const(0x20000000)  # counts
 
 
-@micropython.native
-def to_integer(value: "Any") -> "Any":
+def to_integer(value: "Any") -> int:
     """Viper keeps only a large integer's low bits, so bring it nearer. A wrapping loop needs its low 16."""
-    if -_FAR < value < _FAR:
-        return value if type(value) is int else int(value)
-    return int(value) % 0x10000 + (_FAR if value > 0 else -_FAR)
+    if value is None:
+        raise TypeError("the controller's step, or read, returned None; return a count from 0 to 65535")
+    value = int(value)
+    return value if -_FAR < value < _FAR else value % 0x10000 + (_FAR if value > 0 else -_FAR)
 
 
-@micropython.native
-def to_reading(value: "Any") -> "Any":
+def to_reading(value: "Any") -> int:
     return MISSING if value is None else to_integer(value)
 
 
 class Sample:
-    """It never gains an attribute after its constructor. A growing object is rehashed, and is empty meanwhile.
+    """It gains no attribute once samples run, since MicroPython empties an object while it makes it larger.
 
     A subclass has `tick` or `take`, and calls `bind` whenever it has changed an attribute.
     """
 
     def __init__(self, safe: int = 0, wraps: bool = False) -> None:
-        self.w = w = array("i", bytes(4 * WORDS))
+        self.w = self.sample_w = w = array("i", bytes(4 * WORDS))
         w[SAFE] = w[U] = safe
         w[OPTIONS] = WRAPS * wraps
         self.ring: Any = w  # unused until `record`
         self.law_step: Any = None
-        self.law_step_counts = to_integer
+        self.law_step_counts: Any = None
         self.check: Any = None
 
     def bind(self) -> None:
@@ -65,6 +65,7 @@ class Sample:
     def use(self, law: "Any", guard: "Any") -> None:
         """Step this law, under this guard or none. While samples run, only the law may change."""
         self.law_step, self.check = law.step, guard and guard.check
+        self.law_step_counts = int if isinstance(law, IntegerLaw) else to_integer
         self.bind()
         self.w[OPTIONS] = self.w[OPTIONS] & ~GUARDED | GUARDED * (guard is not None)
 

@@ -1,7 +1,9 @@
-"""MicroPython's microsecond counter, and a stand-in for CPython. It wraps: subtract with `ticks_diff`."""
+"""MicroPython's clock and scheduler, with stand-ins for CPython. The clock wraps: use `ticks_diff`."""
 
 try:
     from time import ticks_diff, ticks_us
+
+    from micropython import schedule
 except ImportError:
     from time import perf_counter_ns  # type: ignore[attr-defined]
 
@@ -13,5 +15,8 @@ except ImportError:
     def ticks_diff(later: int, earlier: int) -> int:  # type: ignore[misc]
         return (later - earlier + _PERIOD // 2) % _PERIOD - _PERIOD // 2
 
+    def schedule(function, argument):  # type: ignore[no-untyped-def,misc]
+        function(argument)
 
-__all__ = ["ticks_diff", "ticks_us"]
+
+__all__ = ["schedule", "ticks_diff", "ticks_us"]

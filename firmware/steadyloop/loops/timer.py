@@ -27,7 +27,8 @@ from steadyloop.generated.tick import tick
 from steadyloop.laws.base import Law
 from steadyloop.loops.base import Loop
 from steadyloop.loops.sample import Sample, to_integer, to_reading
-from steadyloop.loops.ticks import ticks_diff, ticks_us
+from steadyloop.loops.ticks import schedule, ticks_diff, ticks_us
+from steadyloop.unloading import seldom, settle
 from steadyloop.viper import const, micropython
 
 TYPE_CHECKING = const(False)
@@ -48,31 +49,23 @@ class TimerSample(Sample):
     tick = tick
     errors: "list[BaseException | None]"
 
+    @seldom
     def connect(self, loop: "PinLoop", read: "Any", write: "Any") -> None:
         self.read, self.read_counts = read, to_integer if loop.guard is None else to_reading
         self.write, self.halt = write, getattr(write, "halt", write)  # SlowPWM takes its time over a write.
         self.clock, self.feed, self.errors = ticks_us, loop._feed, loop._errors
         self.retry, self.finish = loop._retry, loop._finish
         self.w[OPTIONS] |= WATCHDOG * (loop._feed is not None)
-        self.bind()
+        if hasattr(tick, "bind"):
+            self.callback = tick.bind(self)
+        else:
+            from steadyloop.loops.viper_callback import Callback
+
+            self.callback = Callback(self).call
 
     def bind(self) -> None:
-        if hasattr(self, "finish"):
-            self.callback = tick.bind(self) if hasattr(tick, "bind") else self._protected
-
-    @micropython.native
-    def _protected(self, timer: object) -> None:
-        """In machine code, compiler/timer_glue.py on the host does this."""
-        try:
-            unheard = self.tick(0)
-        except BaseException as error:  # Ctrl-C too: MicroPython would print it and carry on.
-            self.errors[0] = self.errors[0] or error
-            try:
-                unheard = self.tick(1)
-            except BaseException:  # It must not escape, or a hard timer would be cancelled.
-                return
-        if unheard:
-            raise self.errors[0]  # type: ignore[misc]  # so that it is printed
+        if hasattr(self, "_machine"):
+            tick.bind(self)
 
 
 class PinLoop(Loop):
@@ -86,6 +79,7 @@ class PinLoop(Loop):
 
     _new_sample = TimerSample
 
+    @seldom
     def __init__(
         self,
         law: "Any",
@@ -120,11 +114,14 @@ class PinLoop(Loop):
         self._write_softly = self._try_safe  # Binding it in an interrupt would allocate.
         self._sample.connect(self, read, write)
 
+    @seldom
     def start(self) -> None:
         """Set the safe output, clear any trip and return. The first sample comes `dt` later."""
         if self.running:
             return
-        self._stop_samples()
+        held = self._w[U]
+        PinLoop.stop(self)
+        self._w[U] = held
         again = self.periods
         self._begin()
         if again and self._w[MODE] == AUTO and isinstance(self.law, Law):
@@ -134,6 +131,7 @@ class PinLoop(Loop):
             if self._timer is None or self._number >= 0:
                 self._choose_timer()
             _started.append(self)
+        settle()
         if self.hard:
             try:
                 self._arm({"hard": True})
@@ -142,24 +140,17 @@ class PinLoop(Loop):
                 self.hard = False
         self._arm({})
 
-    @micropython.native  # Ctrl-C is not heard in native code, so a second one cannot cut this short.
     def stop(self) -> None:
         """Set the safe output, and take no more samples. If `write` raises, the timer goes on trying."""
-        try:
-            self._stop_samples()
-        finally:
-            self._w[U] = self._safe
-
-    @micropython.native
-    def _stop_samples(self) -> None:
+        # MicroPython hears Ctrl-C only at a jump, so a second one cannot come before the write.
         w = self._w
         ticking, w[STATE] = w[STATE], STOPPED  # A callback may be queued already.
+        w[U] = self._safe
         try:
             self._write_safe()
-        except BaseException as error:
-            if ticking:
-                w[STATE] = UNSAFE
-            raise error  # Native code has no bare `raise`.
+        except BaseException:
+            w[STATE] = ticking and UNSAFE
+            raise
         if ticking:
             self._finish()
 
@@ -169,7 +160,7 @@ class PinLoop(Loop):
     def _retry(self) -> None:
         """The safe output is still not written. On a hard timer, the cause may be that `write` allocates."""
         if self.hard:
-            micropython.schedule(self._write_softly, None)
+            schedule(self._write_softly, None)
 
     def _try_safe(self, _: object) -> None:
         if self._w[STATE] == UNSAFE:
@@ -200,6 +191,7 @@ class PinLoop(Loop):
             raise MemoryError("read, write or the law allocated on a hard timer; pass hard=False")
         super()._raise_error()
 
+    @seldom
     def _choose_timer(self) -> None:
         from machine import Timer
 

@@ -114,6 +114,6 @@ def path_of(node: ast.expr) -> list[str]:
     """["law", "w"] for `self.law.w`; empty for anything that is not an attribute of `self`."""
     path: list[str] = []
     while isinstance(node, ast.Attribute):
-        path.insert(0, "w" if node.attr == "_w" else node.attr)  # A schedule's second name serves only viper.
+        path.insert(0, "w" if node.attr.endswith("_w") else node.attr)  # A second name serves only viper.
         node = node.value
     return path if isinstance(node, ast.Name) and node.id == "self" else []

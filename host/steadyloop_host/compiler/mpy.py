@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import steadyloop
-from steadyloop_host.compiler import interrupt, machine, splice
+from steadyloop_host.compiler import interrupt, machine, seldom, splice
 from steadyloop_host.compiler.lean import compile_lean
 from steadyloop_host.errors import BoardError
 from steadyloop_sim.inliner.generate import board_modules
@@ -103,7 +103,10 @@ def firmware_files(arch: str | None, *, strict: bool = True, machine_code: bool 
     for name, source in sources.items():
         path = "forward.py" if source == sources.get("forward.py") else name  # so that it is compiled once
         try:
-            files[f"{name.removesuffix('.py')}.mpy"] = compile_lean(build, source, f"steadyloop/{path}", arch)
+            stem = name.removesuffix(".py")
+            halves = seldom.split(source, f"steadyloop.{stem.replace('/', '.')}") or (source,)
+            built = [compile_lean(build, half, f"steadyloop/{path}", arch) for half in halves]
+            files.update(zip((f"{stem}.mpy", f"{stem}{seldom.SUFFIX}.mpy"), built, strict=False))
         except (BoardError, SyntaxError):
             if strict:
                 raise

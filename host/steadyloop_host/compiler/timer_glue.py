@@ -1,6 +1,6 @@
 """What makes the sample's `tick` a timer's callback. These flat functions replace their namesakes in glue.py.
 
-They do what `TimerSample._protected` does in Python, and enter no Python frame. So the safe output can still be
+They do what loops/viper_callback.py does, and enter no Python frame. So the safe output can still be
 written when the main program has used up its stack.
 """
 
@@ -17,6 +17,11 @@ _RAISE = const(34)
 _NLR_WORDS = const(20)  # nlr_buf_t has 12, or 18 with a floating-point unit
 _RAISED = const(1)  # its word that holds the exception
 _ERRORS = const(0)  # where the bound object has the list `errors`; set for the kernel
+
+
+def box(value: int) -> int:
+    """The sample passes only small integers."""
+    return value << 1 | 1
 
 
 def step(this: ptr32, count: int, keywords: int, arguments: ptr32) -> int:

@@ -55,22 +55,27 @@ def flatten(law: type) -> Flat:
 
 
 def flat_kernel(kernel: Kernel) -> Flat:
-    return _flat(kernel, state_of(kernel), "step", ("r", "y"))
+    return _flat(kernel, state_of(kernel), "step", ("r", "y"), "w")
 
 
 def flat_function(kernel: Any) -> Flat:
-    """One of the loop's kernels. It keeps its name and its parameters."""
+    """One of the loop's kernels. It keeps its name and its parameters.
+
+    Its words go by a second name, such as `guard_w`. MicroPython remembers where it last found each name, and
+    would miss every time if the sample, the law and the guard all asked for `w`.
+    """
+    array = kernel.__module__.rpartition(".")[2] + "_w"
     state, *parameters = inspect.signature(kernel).parameters
-    return _flat(kernel, get_type_hints(kernel)[state], kernel.__name__, tuple(parameters))
+    return _flat(kernel, get_type_hints(kernel)[state], kernel.__name__, tuple(parameters), array)
 
 
 @functools.lru_cache(maxsize=64)
-def _flat(kernel: Any, words: type, name: str, parameters: tuple[str, ...]) -> Flat:
+def _flat(kernel: Any, words: type, name: str, parameters: tuple[str, ...], array: str) -> Flat:
     state, layout = lay_out(words)
     # A schedule hands r and y on. They stay objects, since unpacking them only to pack them again is slow.
     # Its words go by a second name: see `GainSchedule._use`.
     driving = any(place.outside is Driven for place in state.fields.values())
-    kind, array = ("object", "_w") if driving else ("int", "w")
+    kind, array = ("object", "_w") if driving else ("int", array)
     arguments = (ast.parse(f"int({each})", mode="eval").body for each in parameters)  # A uint16 would wrap.
     body = tidy(translate(kernel, state, *arguments))
     for node in ast.walk(ast.Module(body, [])):

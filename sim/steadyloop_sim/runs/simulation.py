@@ -39,7 +39,7 @@ class Simulation(Rig):
         if self.guard:
             self.guard.follow(self.controller)
         self._sample = LinkSample()
-        self._sample.clock, self._sample.law_step_counts = int, self._to_integer
+        self._sample.clock = int  # Nothing is timed here.
         if scenario.faults.latency or scenario.faults.loss:
             self._notes.append("faults.latency and faults.loss need a link, and did nothing in this process")
 
@@ -48,6 +48,7 @@ class Simulation(Rig):
         if count > 0:
             self._refuse_if_done()
         self._sample.use(self.controller, self.guard)
+        self._sample.law_step_counts = self._to_integer
         for _ in range(count):
             if self.done:
                 break

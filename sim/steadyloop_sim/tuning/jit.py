@@ -37,12 +37,7 @@ def as_tuple(law: Any) -> Any:
 @_overload_method(numba.types.BaseNamedTuple, "step", jit_options=_OPTIONS, strict=False)
 def _step(self: Any, r: Any, y: Any) -> FunctionType | None:
     step = getattr(self.instance_class, "step", None)
-    if step:
-        step = _rebuilt(step, {})
-        # A schedule's second name for its words serves only viper.
-        names = tuple("w" if name == "_w" else name for name in step.__code__.co_names)
-        step.__code__ = step.__code__.replace(co_names=names)
-    return step
+    return step and _rebuilt(step, {})
 
 
 # What `self` is to the compiled `take`. The functions below are its methods; a schedule has `law_step` too.
@@ -101,7 +96,11 @@ def _rebuilt(function: FunctionType, parts: Mapping[str, Any]) -> FunctionType:
         name: _compiled(value) if isinstance(value, FunctionType) else value
         for name, value in _globals(function, parts).items()
     }
-    rebuilt = FunctionType(function.__code__, {"__name__": function.__module__, **names})
+    # A second name for a kernel's words serves only viper.
+    code = function.__code__
+    if function.__module__.startswith("steadyloop.generated."):
+        code = code.replace(co_names=tuple("w" if name.endswith("_w") else name for name in code.co_names))
+    rebuilt = FunctionType(code, {"__name__": function.__module__, **names})
     rebuilt.__qualname__, rebuilt.__defaults__ = function.__qualname__, function.__defaults__
     return rebuilt
 

@@ -1,0 +1,114 @@
+"""What a PinLoop costs on the emulated RP2040: the time of a sample, the rate that it holds, and its memory.
+
+    python benchmarks/sample.py [--image FILE]
+
+A callback's time is found from how much it slows a counting loop, under a 2 kHz timer. The figures are counts of
+cycles and of bytes, and do not depend on this computer. Exits with 1 if a target is missed.
+"""
+
+import argparse
+import sys
+
+from steadyloop_host.emulator import Pico
+from steadyloop_host.report.table import Table, verdict
+from steadyloop_host.report.terminal import print_table
+
+# The guarded sample's targets, as multiples of the timer's own cost: 25 and 63 µs, against 7.1.
+MOST = {"machine code": 25 / 7.1, "viper": 89 / 7.1}
+RATE = 20_000  # Hz
+MEMORY = 36_000  # bytes
+
+SET_UP = """
+import gc, time
+from machine import ADC, PWM, Pin, Timer
+from steadyloop import PID, Guard, PinLoop
+
+adc, pwm = ADC(Pin(26)), PWM(Pin(16), freq=10, duty_u16=0)
+
+def make(dt, guard=True):
+    law = PID(kp=1, ki=0.1, kd=0.001, dt=dt, y_range=(0, 100), u_range=(0, 100))
+    guard = Guard(y_limits=(5, 95), stall=(1, 60)) if guard else None
+    return PinLoop(law, adc.read_u16, pwm.duty_u16, setpoint=60, guard=guard)
+
+def spin():
+    start = time.ticks_us()
+    for _ in range(8000):
+        pass
+    return time.ticks_diff(time.ticks_us(), start)
+
+def cost(loop):
+    alone = spin()
+    with loop:
+        return 500 * (1 - alone / spin())
+
+class Idle:
+    def __enter__(self):
+        self.timer = Timer(freq=2000, callback=id, **({"hard": True} if HARD else {}))
+    def __exit__(self, *_):
+        self.timer.deinit()
+
+with make(0.01) as loop:
+    HARD = loop.hard
+
+def overruns(rate):
+    with make(1 / rate) as loop:
+        loop.wait(0.1)
+    return loop.overruns
+"""
+
+README = """
+import gc
+from machine import ADC, PWM, Pin
+adc, pwm = ADC(Pin(26)), PWM(Pin(16), freq=10, duty_u16=0)
+held, law, guard, loop = [0] * 4, None, None, None
+def note(stage):
+    gc.collect()
+    held[stage] = gc.mem_alloc()
+note(0)
+from steadyloop import PID
+law = PID(kp=1, ki=0.008, dt=1.0, y_range=(0, 300), u_range=(0, 100))
+note(1)
+from steadyloop import Guard, PinLoop
+guard = Guard(y_limits=(5, 280), stall=(2.0, 60))
+with PinLoop(law, adc.read_u16, pwm.duty_u16, setpoint=200, guard=guard) as loop:
+    note(2)
+    loop.serve(1)
+    note(3)
+"""
+STAGES = ("a PID", "and a PinLoop with a Guard", "and serve()")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--image", help="a MicroPython image for the Pico")
+    image = parser.parse_args().image
+    times = Table(
+        ["form", "timer alone, µs", "no guard, µs", "guarded, µs", "of the timer", "met"], title="A sample"
+    )
+    rates = Table(["form", "kHz", "overruns in 0.1 s", "met"], title="While the program waits")
+    memory = Table(["form", *STAGES, "met"], title="Bytes of heap")
+    met = []
+    for form, most in MOST.items():
+        judged = form == "machine code"
+        pico = Pico(image, viper=not judged)
+        pico.mcu.adc.channel_values[0] = 2048
+        pico.exec(README)
+        before, *held = pico.repl.eval("held")
+        met.append(held[-1] - before < MEMORY or not judged)
+        memory.add(form, *(each - before for each in held), verdict(met[-1]) if judged else None)
+
+        pico.exec(SET_UP)
+        loops = ("Idle()", "make(0.0005, False)", "make(0.0005)")
+        timer, bare, guarded = (pico.repl.eval(f"cost({loop})") for loop in loops)
+        met.append(guarded <= most * timer)
+        times.add(form, timer, bare, guarded, guarded / timer, verdict(met[-1]))
+        rate = RATE if judged else RATE // 4
+        met.append(not (lost := pico.repl.eval(f"overruns({rate})")))
+        rates.add(form, rate // 1000, lost, verdict(met[-1]))
+    for table in (times, rates, memory):
+        print_table(table)
+    return int(not all(met))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
