@@ -8,6 +8,7 @@ import numpy as np
 
 import steadyloop.loops.timer
 from steadyloop import PinLoop, to_counts
+from steadyloop.generated.sample_words import WAITING
 from steadyloop.link import server as serving
 from steadyloop_host.errors import BoardError
 from steadyloop_host.watch.served import ServedLoop
@@ -84,7 +85,7 @@ class DesktopRig:
             self._micros = min(end, self._due if self._callback else end)
             if self._callback and self._micros == self._due:
                 self._due += self._period
-                self.loop._waiting = True
+                self.loop._w[WAITING] = 1
                 self._callback(self)
             self._serve()
 

@@ -63,6 +63,8 @@ class State(Words):
     fraction: Header
     carry: Header
 
+    waiting: Header  # whether the main program is in a wait, which will raise any error
+
 
 def take(s: State, r: int, y: int) -> int:
     """One sample, whose clock and actuator are the caller's. Returns u, or from a trip on its cause."""
@@ -95,11 +97,10 @@ def tick(s: State, failed: int) -> int:
             s.state, s.u = UNSAFE, s.safe
     elif s.state == UNSAFE:
         s.retry()
-    else:
-        if s.options & WATCHDOG:
-            s.feed()
-        if s.state == RUNNING:
-            timed(s)
+    elif s.options & WATCHDOG:
+        s.feed()
+    if s.state == RUNNING:
+        timed(s)
     if s.state == UNSAFE:
         s.halt(s.safe)
         s.state = ENDING

@@ -19,6 +19,7 @@ from steadyloop.generated.sample_words import (
     STATE,
     TOOK,
     UNSAFE,
+    WAITING,
     R,
     U,
     Y,
@@ -65,7 +66,6 @@ class Loop:
         self._errors: list[BaseException | None] = [None]  # as a list, so that machine code can set it
         self._trips: list[BaseException | None] = [None]  # by cause
         self._starts = 0
-        self._waiting = False
         self._dt = number("dt", _own(law, "dt", dt, None), 0)
         self._y_range = _own(law, "y_range", y_range, (0, 0xFFFF))
         self._u_range = _own(law, "u_range", u_range, (0, 0xFFFF))
@@ -153,15 +153,11 @@ class Loop:
 
         If an error stops the loop, it is raised here. A change made after `until` meets the sample due then.
         """
-        self._wait(self._end(seconds, until), False)
-        self._raise_error()
+        self._wait(None if seconds is None is until else self._end(seconds, until), False)
 
     def serve(self, seconds: "float | None" = None, *, until: "float | None" = None) -> None:
         """As `wait`, and meanwhile answer `steadyloop watch` and `steadyloop record`."""
-        self._wait(self._end(seconds, until), True)
-        if not self.running:
-            self._server.tell_end(self)
-        self._raise_error()
+        self._wait(None if seconds is None is until else self._end(seconds, until), True)
 
     def __enter__(self) -> "Self":
         self.start()
@@ -235,39 +231,48 @@ class Loop:
         """Have the samples step this law."""
         self._sample.use(law, self.guard)
 
-    # A wait is several small functions. MicroPython takes a large one's frame from the heap, and the search
-    # for room holds a soft timer's sample up for over 0.1 ms.
+    # A wait is several small functions with many branches, for the sake of a soft timer. MicroPython runs its
+    # callback only at a branch, and takes a large function's frame from the heap, which can take 0.1 ms.
 
-    def _end(self, seconds: "float | None", until: "float | None") -> "int | None":
-        if seconds is not None:
-            return self.periods + max(round(seconds / self._dt), 1)
-        return None if until is None else round(until / self._dt)
+    def _end(self, seconds: "float | None", until: "Any") -> int:
+        """The count of periods at which a wait ends."""
+        periods = (until if seconds is None else seconds) / self._dt
+        if seconds is None:
+            return round(periods)
+        periods = round(periods)
+        return (periods if periods > 1 else 1) + (self.periods if self._w[PERIODS_HIGH] else self._w[PERIODS])
 
     def _wait(self, end: "int | None", serving: bool) -> None:
         try:
-            self._idle(end, serving)
+            self._idle(end, self._idler(serving) if serving or self._server else time.sleep_ms)
         except BaseException:
-            self._waiting = False
+            self._w[WAITING] = 0
             self._interrupted()
             raise
-        self._waiting = False
+        if self._w[STATE] != RUNNING:
+            if serving:
+                self._server.tell_end(self)
+            self._raise_error()
 
-    def _idle(self, end: "int | None", serving: bool) -> None:
-        idle = self._idler(serving)
-        self._waiting = True
-        while self._w[STATE] == RUNNING:
-            more = _NAP // self._w[PERIOD]
+    def _idle(self, end: "int | None", idle: "Callable[[int], object]") -> None:
+        w = self._w
+        w[WAITING] = 1
+        while w[STATE] == RUNNING:
+            more = _NAP // w[PERIOD]
             if end is not None:
-                more = min(more, end - self.periods - 1)
-                if more < 0:
+                left = end - (w[PERIODS_HIGH] << 30 | w[PERIODS]) - 1  # A torn read only costs one more nap.
+                if left < 0:
                     break
-            idle(self._nap(more))
+                if left < more:
+                    more = left
+            more = self._nap(more)
+            idle(more if more > 0 else 0)
+        w[WAITING] = 0
 
     def _idler(self, serving: bool) -> "Callable[[int], object]":
         """A function that passes at most so many milliseconds."""
         if not serving:
-            if self._server:
-                self._server.leave()
+            self._server.leave()
             return time.sleep_ms
         if not self._server:
             self._load_server()

@@ -20,10 +20,11 @@ from steadyloop.generated.sample_words import (
     STATE,
     STOPPED,
     UNSAFE,
+    WAITING,
     WATCHDOG,
     U,
 )
-from steadyloop.generated.tick import tick
+from steadyloop.generated.tick import CALLS, tick
 from steadyloop.laws.base import Law
 from steadyloop.loops.base import Loop
 from steadyloop.loops.sample import Sample, to_integer, to_reading
@@ -59,13 +60,16 @@ class TimerSample(Sample):
         if hasattr(tick, "bind"):
             self.callback = tick.bind(self)
         else:
-            from steadyloop.loops.viper_callback import Callback
+            from steadyloop.loops.viper_callback import callback_for
 
-            self.callback = Callback(self).call
+            self.callback = callback_for(self)
+            self.bind()
 
     def bind(self) -> None:
         if hasattr(self, "_machine"):
             tick.bind(self)
+        elif hasattr(self, "callback"):
+            self.calls = tuple([getattr(self, name) for name in CALLS])
 
 
 class PinLoop(Loop):
@@ -114,11 +118,20 @@ class PinLoop(Loop):
         self._write_softly = self._try_safe  # Binding it in an interrupt would allocate.
         self._sample.connect(self, read, write)
 
-    @seldom
     def start(self) -> None:
         """Set the safe output, clear any trip and return. The first sample comes `dt` later."""
         if self.running:
             return
+        self._prepare()
+        if self.hard:
+            try:
+                return self._arm({"hard": True})
+            except (TypeError, ValueError):  # rp2 before 1.26 lacks the keyword; esp32 refuses it.
+                self.hard = False
+        self._arm({})
+
+    @seldom
+    def _prepare(self) -> None:
         held = self._w[U]
         PinLoop.stop(self)
         self._w[U] = held
@@ -132,13 +145,6 @@ class PinLoop(Loop):
                 self._choose_timer()
             _started.append(self)
         settle()
-        if self.hard:
-            try:
-                self._arm({"hard": True})
-                return
-            except (TypeError, ValueError):  # rp2 before 1.26 lacks the keyword; esp32 refuses it.
-                self.hard = False
-        self._arm({})
 
     def stop(self) -> None:
         """Set the safe output, and take no more samples. If `write` raises, the timer goes on trying."""
@@ -177,14 +183,13 @@ class PinLoop(Loop):
             self._timer.deinit()
         self._errors[0] = error = self.error
         self._w[STATE] = STOPPED
-        return error is not None and not self._waiting
+        return error is not None and not self._w[WAITING]
 
     def _nap(self, periods: int) -> int:
         # Only a sample can end the wait, so wake a little after one.
         period = self._w[PERIOD]
-        return (
-            max(ticks_diff(self._w[DUE], ticks_us()) + periods * period + min(period >> 1, 5000), 0) // 1000
-        )
+        wait = periods * period + (period >> 1 if period < 10000 else 5000)
+        return (wait + ticks_diff(self._w[DUE], ticks_us())) // 1000
 
     def _raise_error(self) -> None:
         if self.hard and isinstance(self.error, MemoryError):

@@ -10,7 +10,7 @@ from typing import Any
 from steadyloop.kernels import guard, sample
 from steadyloop.loops import fast_sampler
 from steadyloop_host.compiler import flat, interrupt_handler, thumb
-from steadyloop_sim.inliner.flat import flat_function
+from steadyloop_host.compiler.machine import from_kernel
 
 ARCH = "armv6m"
 NAME = "fast_handler.py"
@@ -22,15 +22,11 @@ def module_source() -> bytes:
     functions = [
         *_functions(interrupt_handler).values(),
         *map(_for_handler, (sample.take, sample.skip)),
-        flat.detach(_kernel(guard.check), "check"),
+        flat.detach(from_kernel(guard.check), "check"),
         flat.detach(sampler["Sampler._compare"], "compare"),
         flat.detach(sampler["Sampler.stop"], "stop", {"_compare": "compare"}),
     ]
     return b"CODE = %r\n" % thumb.link(functions, entry="handler")
-
-
-def _kernel(kernel: Any) -> flat.Function:
-    return flat.functions(flat_function(kernel).source, kernel.__module__)[kernel.__name__]
 
 
 def _for_handler(kernel: Any) -> flat.Function:
@@ -39,7 +35,7 @@ def _for_handler(kernel: Any) -> flat.Function:
     def own(path: list[str], arguments: Any = ()) -> ast.expr:
         return ast.Call(ast.Name(f"own_{path[0]}"), [ast.Name("h"), *arguments], [])
 
-    return flat.without_self(_kernel(kernel), ["h"], own, own)
+    return flat.without_self(from_kernel(kernel), ["h"], own, own)
 
 
 def _functions(module: ModuleType) -> dict[str, flat.Function]:

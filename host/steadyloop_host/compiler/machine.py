@@ -4,9 +4,12 @@ import ast
 import functools
 import inspect
 from dataclasses import replace
+from typing import Any
 
+from steadyloop.kernels import sample
 from steadyloop_host.compiler import flat, glue, splice, thumb, timer_glue
 from steadyloop_host.compiler.flat import Function
+from steadyloop_sim.inliner.flat import flat_function
 
 _KERNELS = {"step": "self r y", "take": "self r y", "check": "self r y u", "tick": "self failed"}
 _MARK = 0x357E9000  # The stand-ins hold this word, and those that follow it.
@@ -48,6 +51,7 @@ def wrap(kernel: Function) -> tuple[list[str], bytes]:
     if kernel.name == "tick":
         parts |= flat.functions(inspect.getsource(timer_glue), "timer_glue.py")
         names.append("errors")
+        kernel = from_kernel(sample.tick)  # which finds its owner's functions by name
 
     def fetch(path: list[str]) -> str:
         """The expression for an attribute's object."""
@@ -78,6 +82,11 @@ def wrap(kernel: Function) -> tuple[list[str], bytes]:
     parts = {name: replace(part, constants={**part.constants, **sizes}) for name, part in parts.items()}
     parts["kernel"] = replace(body, name="kernel")
     return names, thumb.link(list(parts.values()), entry="make")
+
+
+def from_kernel(kernel: Any) -> Function:
+    """One of the loop's kernels, with its parts inlined."""
+    return flat.functions(flat_function(kernel).source, kernel.__module__)[kernel.__name__]
 
 
 def _call(name: str, *arguments: ast.expr) -> ast.expr:

@@ -76,7 +76,7 @@ def _facts(timings: Timings) -> dict[str, object]:
 def _verdicts(timings: Timings) -> list[tuple[str, Tone]]:
     lines: list[tuple[str, Tone]] = []
     if timings.dt and timings.passed:
-        lines.append((f"Pass: every step fits in {timings.dt:g} s. The rivals do not count.", "good"))
+        lines.append((f"Pass: every step fits in {timings.dt:g} s. The baselines are not judged.", "good"))
     elif timings.dt:
         collects = " (which allocates, so must wait for the collector)"
         names = ", ".join(row.name + collects * bool(row.allocated_bytes) for row in timings.failures)

@@ -96,7 +96,9 @@ class LiveLoop:
             raise InputError(f"{facts.law} is a law of your own, so its gains cannot be changed from here")
         table = checks.table("controller", controller)
         if "limits" in table:
-            raise InputError("limits are the program's to set, and outlast a change of gains; leave them out")
+            raise InputError(
+                "set limits in the board's program, not here; they stay through a change of gains"
+            )
         table = controllers.check_table(table | {"y_range": facts.y_range, "u_range": facts.u_range})
         if table["law"] == "python":
             raise InputError("law is 'python'; only a built-in law can take over a running loop")
@@ -168,7 +170,7 @@ class LiveLoop:
     def _hear(self, frame: Frame) -> None:
         where = f"the board on {self._link.channel.name}"
         if frame[0] == wire.STRANGER:
-            silence = f"did not hear this computer for {wire.LEASE} s, and ended any test"
+            silence = f"did not hear this computer for {wire.LEASE} s, or its program left serve(); it ended any test"
             raise BoardError(f"{where} {silence if frame[2] else 'has been reset'}.")
         if not (report := self._reader.take(frame)):
             return

@@ -2,6 +2,7 @@
 
 import ast
 import json
+import re
 import symtable
 import textwrap
 from collections.abc import Iterable
@@ -49,9 +50,22 @@ def generated_modules() -> dict[str, str]:
         modules[f"{name}_words.py"] = banner + _constants(module)
         for kernel in kernels:
             source = flat_function(kernel).source
+            if kernel is sample.tick:
+                source = _with_calls_at_hand(source)
             imports = _IMPORT.replace("ptr32", "ptr16, ptr32") if "ptr16" in source else _IMPORT
             modules[f"{kernel.__name__}.py"] = f"{banner}{imports}\n\n{source}"
     return modules
+
+
+def _with_calls_at_hand(source: str) -> str:
+    """A flat function that takes its owner's functions from one tuple, `calls`, in the order of `CALLS`.
+
+    Viper takes 2 microseconds to find each attribute.
+    """
+    names = tuple(dict.fromkeys(re.findall(r"self\.(\w+)\(", source)))
+    decorator, head, *body = re.sub(r"self\.(\w+)\(", r"_\1(", source).split("\n")
+    unpacking = f"    _{', _'.join(names)} = self.calls"
+    return "\n".join([f"CALLS = {names}\n\n", decorator, head, unpacking, *body])
 
 
 def _constants(module: Any) -> str:

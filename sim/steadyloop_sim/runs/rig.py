@@ -36,7 +36,7 @@ class Rig:
             rig.apply(controller.step(r, y))
 
     `k` is the sample in hand and `t` its time. `r`, `y` and `u` are the latest values, in engineering units.
-    In manual mode the controller's answers are ignored. An `endless` rig runs past the scenario's duration,
+    In manual mode any answer is ignored. An `endless` rig runs past the scenario's duration,
     and records nothing. Whoever steps the controller also checks `guard`, and reports a `trip`.
     """
 
