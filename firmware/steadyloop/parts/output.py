@@ -73,28 +73,49 @@ def unwinding(s: Integrating, area: int, excess: int) -> int:
 
 
 def making_way(s: Integrating, area: int, excess: int, gate: int) -> int:
-    """What more to take off the integrator, after `actuated`, for what `unwinding` is blind to.
+    """Anti-windup for the feed-forward, the slew and the offset: what more to take off the integrator.
 
-    What a limit cuts off the feed leaves an error that the integrator would store, and pay back as overshoot.
-    So it gives that up, but never more than the whole feed. Conditional integration tracks this shortfall,
-    and that of the offset. Back-calculation tracks already; it stops adding `area`, for the slew too.
+    Call it after `actuated`. The plant got `short` less than was asked for: see `shortfall`. That leaves an
+    error, which the integrator would store and pay back as overshoot. The technique in `unwinding` misses
+    this, so each `anti_windup` borrows that of the other:
+
+        "conditional"         back-calculation (tracking)           i -= short (1 - exp(-dt / Ti))
+        "back-calculation"    conditional integration (clamping)    i -= surplus(area, short + slewed)
+
+    `slewed` is what the slew held back. All are in counts of u, but `gate` is Q15, as for `gated`.
     """
-    short = (-s.offset * (gate >> 1)) >> 14
-    if excess:
-        short = s.feed - s.spared
-        short = surplus(short, excess) * int((short ^ s.feed) >= 0)
+    short = shortfall(s, excess, gate)
     less = 0
     if s.windup.conditional:
+        # Clamping only stops the integrator. To cancel a feed that does not fit, it has to move back.
         less = tracked(s.windup, short)
         if less and excess:
             s.windup.spent = HALF  # Or a shut gate would never win back a feed that was needed.
     elif s.windup.on and excess:
+        # Tracking moves it back already, but would let it go on adding the error.
         slewed = s.behind + s.feed
         less = surplus(area, short + slewed)
         if slewed:
-            return less
-    s.spared = (s.spared + less) * int(excess != 0)
+            return less  # This is the slew's doing, so it does not count as feed given up.
+    s.spared = (s.spared + less) * int(excess != 0)  # The count starts again once u is free.
     return less
+
+
+def shortfall(s: Integrating, excess: int, gate: int) -> int:
+    """While u is limited, the part of `excess` that is feed not yet given up. Otherwise -offset x gate."""
+    # A fading offset keeps u from what the law asks. The integrator sees that error only through its gate.
+    short = (-s.offset * (gate >> 1)) >> 14
+    if excess:
+        short = s.feed - s.spared
+        # A feed that pulls u away from the limit has lost nothing. Once `spared` has passed the feed, the
+        # sign turns: the integrator has given up all of it, and must give up no more.
+        short = surplus(short, excess) * same_sign(short, s.feed)
+    return short
+
+
+def same_sign(a: int, b: int) -> int:
+    """1 or 0. Zero counts as positive."""
+    return int((a ^ b) >= 0)
 
 
 def confine(s: Integrating, idle: int) -> None:
