@@ -6,9 +6,8 @@ gain or the dead time, and xd be x after the dead time. The sums of Eq. 13 then 
     u = x + G (r - y - gain (x - xd) + (1 - CT) (y* - r) + (1 - CH) t)
     t = theta_r x last t + the change in e,    e = y - gain xd    (t = e - last e_D, from Eq. 8)
 
-laws/rtda_coefficients.py works out G, CT and CH.
-The model follows the limited u, so there is nothing to wind up. It does
-not see the feed, which stands for a load that it does not see either.
+laws/rtda_coefficients.py works out G, CT and CH. The model follows the limited u, so there is nothing to
+wind up. It does not see the feed, which stands for a load that it does not see either.
 
 Formats: x is in counts of u, Q14, up to half a span beyond each end, and is stored half a span up. y* - r is
 in counts of y, Q12. The bracket is in counts of y x 2^bits, with as many bits as leave room for gain x u:

@@ -64,7 +64,7 @@ def wide(x: int, q15: int) -> int:
 
 
 class Gain(Words):
-    """mantissa / 2^shift, with |mantissa| < 2^15. From `fixed.gain`."""
+    """mantissa / 2^shift, with |mantissa| < 2^15. From `fixed_point.gain`."""
 
     mantissa: SignedSetting
     shift: Setting
@@ -81,7 +81,7 @@ def times_wide(k: Gain, x: int) -> int:
 
 
 class BigGain(Gain):
-    """A gain whose product might not fit a word. From `fixed.big_gain`."""
+    """A gain whose product might not fit a word. From `fixed_point.big_gain`."""
 
     boost: Setting
     limit: Setting
@@ -104,7 +104,7 @@ def portion(k: Remainder, x: int, q15: int) -> int:
 
 
 class Proportional(Words):
-    """kp weight and kp, each at most 8,000. From `terms.proportional`."""
+    """kp weight and kp, each at most 8,000. From `pid_coefficients.proportional`."""
 
     on_r: Gain
     on_y: Gain

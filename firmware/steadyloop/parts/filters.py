@@ -5,7 +5,7 @@ from steadyloop.parts.words import Carry, Format, Samples, Setting, Signed, Unsi
 
 
 class Rate(Words):
-    """A share from 0 to 1: mantissa / 2^(15 + shift). The mask is 2^shift - 1. From `fixed.rate`."""
+    """A share from 0 to 1: mantissa / 2^(15 + shift). The mask is 2^shift - 1. From `fixed_point.rate`."""
 
     mantissa: Setting
     shift: Setting
@@ -45,7 +45,7 @@ def fine_share(k: FineLag, gap: int, q30: int) -> int:
 
 
 class Derivative(Words):
-    """kd s / (1 + tf s). `d` is the term / 2^boost. From `terms.derivative`."""
+    """kd s / (1 + tf s). `d` is the term / 2^boost. From `pid_coefficients.derivative`."""
 
     d: Signed
     kd: Gain

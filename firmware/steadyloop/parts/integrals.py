@@ -7,7 +7,7 @@ HALF = 0x4000  # in Q15
 
 
 class Integral(Words):
-    """A gain per sample: mantissa / 2^(shift + more), with |mantissa| < 2^14. From `terms.integral`."""
+    """A gain per sample: mantissa / 2^(shift + more), |mantissa| < 2^14. From `pid_coefficients.integral`."""
 
     mantissa: SignedSetting
     shift: Setting
@@ -31,7 +31,7 @@ def increment(k: Integral, x: int) -> int:
 
 
 class Windup(Words):
-    """Which anti-windup, and the `Rate` at which the integrator tracks. From `terms.windup`."""
+    """Which anti-windup, and the `Rate` at which the integrator tracks. From `pid_coefficients.windup`."""
 
     conditional: Setting
     on: Setting

@@ -1,4 +1,7 @@
-"""What every law has, and the head of every sample: its inputs, and how it starts. law.py has the modes."""
+"""What every law has, and the head of every sample: its inputs, and how it starts.
+
+The modes are in laws/base.py.
+"""
 
 from steadyloop.parts.arithmetic import TOP, counts, exceeds, magnitude, sign, within
 from steadyloop.parts.integrals import Integral, Windup
