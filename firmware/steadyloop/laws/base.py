@@ -106,10 +106,11 @@ class Law:
         """`reset(u)` in counts. Never allocates."""
         w, layout = self.w, self._layout
         extras = layout[_EXTRAS]
-        start = (_BUMPLESS if bumpless else _FRESH) << 16 | min(max(u, 0), 65535)
-        _clear(w, _STATE, layout[_UNSIGNED], _BIAS, start)
-        _clear(w, layout[_UNSIGNED], layout[_GAINS], 0, start)
-        _clear(w, extras + _MORE_STATE, layout[_LINE], _BIAS, start)
+        # Twice, since a sample in the first pass carries old state into words that are already clear.
+        for _ in range(2):
+            _clear(w, min(max(u, 0), 65535), layout[_UNSIGNED], layout[_GAINS], extras, layout[_LINE])
+        if not bumpless:
+            w[_MODE] = _FRESH
         if w[extras] or w[extras + _HIGH] < 65535:
             w[extras + _FLAGS] |= _MOVED  # The new integrator has yet to see the limits.
 
@@ -119,7 +120,7 @@ class Law:
 
 
 class IntegerLaw(Law):
-    """A law whose `step` is a kernel, built from parts. Its constructor ends with `fixed.build`.
+    """A law whose `step` is a kernel, built from parts. Its constructor ends with `fixed_point.build`.
 
     The main program may call any method while a timer steps the law.
     """
@@ -208,7 +209,7 @@ class IntegerLaw(Law):
     def _finish(self, w: "array[int]") -> None:
         """Give a new law its first words."""
         # Set now, so that a law which a timer steps never grows: see Sample.
-        self.gains, self._guard = self.gains, self._guard
+        self.gains, self._guard, self._successor = self.gains, self._guard, self._successor
         self._use(w)
         at = self._layout[_EXTRAS]
         if w[at + _WRAP]:
@@ -226,18 +227,25 @@ class IntegerLaw(Law):
 
 
 @micropython.viper
-def _clear(words: object, at: int, end: int, rest: int, start: int):  # type: ignore[no-untyped-def]
-    """Set the words from `at` to `end` to `rest`. `start` is the mode, shifted up, and the header's u.
+def _clear(words: object, u: int, unsigned: int, gains: int, extras: int, line: int):  # type: ignore[no-untyped-def]
+    """Put the state at rest, and ask for a bumpless start from `u`. Sections begin as in `_layout`.
 
-    Those two are set before and after each word, so a timer that steps the law meanwhile restarts it too.
+    A sample clears the mode, so it is set before and after each word. A timer that steps the law meanwhile
+    then gets `u`, and not the output of a state that is half cleared.
     """
     w = ptr32(words)
-    while at < end:
-        w[_MODE] = start >> 16
-        w[_U] = start & 0xFFFF
+    at = _STATE
+    rest = _BIAS
+    while at < line:
+        if at == unsigned:
+            rest = 0
+        if at == gains:
+            at = extras + _MORE_STATE
+            rest = _BIAS
+        w[_MODE] = _BUMPLESS
         w[at] = rest
-        w[_MODE] = start >> 16
-        w[_U] = start & 0xFFFF
+        w[_MODE] = _BUMPLESS
+        w[_U] = u
         at += 1
 
 

@@ -14,6 +14,7 @@ _CLEARED = const(5)
 _REBASED = const(3)
 _RETUNED = const(4)
 _BIAS = const(0x3F000000)
+_TRIES = const(4)  # to read a law between two samples; a fast loop may never leave that long
 
 # In a law's `_layout`
 _UNSIGNED = const(0)
@@ -28,15 +29,21 @@ _FLAGS = const(3)
 _IN_USE = const(1)  # one of them
 _OPTIONS = const(4)  # slew, in two words, and deadband
 _WRAP = const(7)
+_FULL = const(1)  # after a delay line's head
 
 # A schedule's words, and a row's: see kernels/schedule.py.
+_LOW = const(0)
+_HIGH = const(1)
 _NOW = const(2)
+_ASKED = const(3)
 _BY_Y = const(4)
+_HYSTERESIS = const(5)
 _TARGET = const(7)
 _STRIDE = const(8)
 _ROWS = const(9)
 _TO = const(1)
 _WORDS = const(3)
+_WIDEST = const(0x10000)  # a hysteresis that no setpoint or measurement gets past
 
 # What to do in place of an assignment, then the names that it serves: our keywords, and simple-pid's.
 # A row that starts with classes is for those alone.
@@ -95,7 +102,11 @@ def _counts(law: "Any", name: str, u: float, zero: float) -> int:
 def terms(law: "Any") -> "dict[str, float]":
     names, (low, high) = law.term_names, law.u_range
     counts = [0] * len(names)
-    law.terms_counts(counts)
+    for _ in range(_TRIES):  # Two readings that agree are both of one sample.
+        last = counts[:]
+        law.terms_counts(counts)
+        if counts == last:
+            break
     found = {name: (high - low) * (each / 65535) for name, each in zip(names, counts)}
     if len(names) > 1:
         found["i" if "i" in names else names[0]] += low
@@ -160,28 +171,50 @@ def _same_formats(w: "array[int]", other: "array[int]", layout: "Any") -> bool:
 
 
 def _take(law: "Any", w: "array[int]") -> None:
-    """Move the state of `law` into `w`, then swap: a timer sees old gains or new, never a mixture."""
+    """Move the state of `law` into `w`, then swap: a timer sees old gains or new, never a mixture.
+
+    The law forgets any sample that falls between the two, and carries on from the one before.
+    """
     old, layout = law.w, law._layout
     gains, extras, line, head = layout[_GAINS : _HEAD + 1]
     _copy_options(old, w, extras)
     if len(w) <= len(old) and not _differ(w, old, gains, extras - (head > 0)):
         return
     keep = _same_formats(w, old, layout)
-    carried = keep and head and old[_MODE] in (0, _RETUNED)  # Any other mode starts the line again.
-    if carried:
-        # Lay the line out oldest first. Where it must grow, its oldest sample stands in for earlier ones.
-        at, full, rest = old[head : head + 3]
-        samples = old[line:]
-        samples = (samples[at:] if full else array("i", [rest] * (len(samples) - at))) + samples[:at]
-        w = w[:line] + array("i", [samples[0]] * (w[extras - 1] - len(samples))) + samples
+    if len(w) < len(old):  # The line never shrinks, since a schedule may yet ask for an old delay.
+        w = w + old[len(w) :]
+    for _ in range(_TRIES):
+        mode, at = old[_MODE], old[head]
+        carried = keep and head and mode in (0, _RETUNED)  # Any other mode starts the line again.
+        if carried:
+            w = w[:line] + _oldest_first(old, layout, len(w) - line)
+        _copy_state(w, old, layout)
+        if not head or (w[_MODE] == mode and w[head] == at):  # Else a sample has moved the line on.
+            break
+    if head:
         w[extras - 1] = len(w) - line
-    # Last of all, since the samples that a timer takes from here on are forgotten.
-    _copy(w, old, 0, gains)
-    _copy(w, old, extras, line)
     if carried:
-        w[head], w[head + 1] = 0, 1
+        w[head], w[head + _FULL] = 0, 1
     _ask_hand_over(w, layout, keep)
     law._use(w)
+
+
+def _oldest_first(w: "array[int]", layout: "Any", length: int) -> "array[int]":
+    """The delay line, in order of age. Where it must grow, its oldest sample stands in for earlier ones."""
+    at, full, rest = w[layout[_HEAD] : layout[_HEAD] + 3]
+    samples = w[layout[_LINE] :]
+    samples = (samples[at:] if full else array("i", [rest] * (len(samples) - at))) + samples[:at]
+    return array("i", [samples[0]] * (length - len(samples))) + samples
+
+
+def _copy_state(w: "array[int]", old: "array[int]", layout: "Any") -> None:
+    """All but the gains and the delay line. It is copied again if a sample has changed it meanwhile."""
+    gains, extras, line = layout[_GAINS : _LINE + 1]
+    for _ in range(_TRIES):
+        _copy(w, old, 0, gains)
+        _copy(w, old, extras, line)
+        if not (_differ(w, old, 0, gains) or _differ(w, old, extras, line)):
+            return
 
 
 def _ask_hand_over(w: "array[int]", layout: "Any", keep: bool) -> None:
@@ -221,8 +254,26 @@ def _reschedule(schedule: "Any", other: "Any") -> None:
     if schedule.w[_BY_Y:] == other.w[_BY_Y:]:
         _copy_options(law.w, other.law.w, law._layout[_EXTRAS])
         return
-    # Take the new gains of the point that the last sample falls in; `step` goes on from there.
-    w = array("i", other.w)
+    old, w = schedule.w, array("i", other.w)
+    # A switch would write old gains over the new, so the old schedule keeps to its point from here on.
+    hysteresis, old[_HYSTERESIS] = old[_HYSTERESIS], _WIDEST
+    try:
+        started = old[_NOW]
+        row = _take_point(schedule, other)
+        if old[_NOW] and not started:  # Its first sample has come meanwhile, and that one always switches.
+            started, row = True, _take_point(schedule, other)
+        w[_LOW], w[_HIGH] = 1, 0  # No x lies between these, so the next sample looks for its point.
+        w[_NOW] = row - _ROWS + 1 if started else 0  # the point whose gains the law has, as `switch` notes it
+        w[_ASKED] = 1 - w[_BY_Y]  # As after any switch, the next one must wait for a sample.
+        schedule._use(w)
+    finally:  # If memory ran out, the old schedule is still in use.
+        old[_HYSTERESIS] = hysteresis
+        old[_LOW] = _WIDEST  # above every x, so that it looks for its point again
+
+
+def _take_point(schedule: "Any", other: "Any") -> int:
+    """Give the law the gains that `other` has for the last sample's operating point. Returns their row."""
+    law, w = schedule.law, other.w
     row, x = _ROWS, law.w[_R + w[_BY_Y]]
     if law.wrap:  # Its r and y are in a frame of their own.
         x = schedule.w[_ROWS + max(schedule.w[_NOW] - 1, 0)]
@@ -230,6 +281,5 @@ def _reschedule(schedule: "Any", other: "Any") -> None:
         row += w[_STRIDE]
     words = array("i", other.law.w)
     words[w[_TARGET] : w[_TARGET] + w[_STRIDE] - _WORDS] = w[row + _WORDS : row + w[_STRIDE]]
-    w[:_BY_Y] = array("i", (1, 0, row - _ROWS + 1 if schedule.w[_NOW] else 0, 1 - w[_BY_Y]))
     _take(law, words)
-    schedule._use(w)
+    return row
