@@ -54,6 +54,16 @@ LAWS = {
         ORDINARY["schedule"],
         {"points": [{"at": 0.0, "kp": 1.0}, {"at": 1.2, "kp": 3.0}]},
     ),
+    "schedule-by-y": (
+        "schedule",
+        ORDINARY["schedule"] | {"by": "measurement"},
+        {"points": [{"at": 0.0, "kp": 1.0}, {"at": 1.2, "kp": 3.0}]},
+    ),
+    "schedule-two-dof": (
+        "schedule",
+        ORDINARY["two-dof"] | {"law": "two-dof", "points": delays(0.1, 0.2)},
+        {"tracking": (1.0, 1.0, 0.1)},
+    ),
     "schedule-rtda": (
         "schedule",
         RTDA | {"law": "rtda", "theta_t": 0.9, "points": delays(0.3, 0.2)},
@@ -137,6 +147,15 @@ def just_started(rig):
 def setpoint_just_stepped(rig):
     running(rig)
     rig.loop.setpoint = 0.7
+
+
+def y_just_crossed(rig):
+    """A schedule by measurement switches at the next sample."""
+    running(rig)
+    rig.y, rig.swing = 0.625, 0
+    rig.sample(20)
+    rig.y = 0.635
+    rig.sample()
 
 
 def just_limited(rig):
@@ -230,7 +249,7 @@ LAW_CALLS = {
         (running,),
     ),
     "retune": (lambda rig: bound(rig.law.retune, **rig.gains), (running,)),
-    "adopt": (lambda rig: bound(rig.law.adopt, rig.build(**rig.gains)), PENDING),
+    "adopt": (lambda rig: bound(rig.law.adopt, rig.build(**rig.gains)), (*PENDING, y_just_crossed)),
     "limit": (lambda rig: bound(rig.limit, 0.8, 1.2), PENDING),
     "feed": (lambda rig: bound(rig.law.feed, -0.4), PENDING),
     "reset()": (lambda rig: rig.law.reset, (running,)),
@@ -244,7 +263,7 @@ ON_THE_WAY = {"reset()": 0, "resume": -0.5, "serve": SAFE}
 
 
 class Trial:
-    """One call in one situation. `order` says where the samples fall: see `before`, `after` and `at`."""
+    """One call in one situation. `order` says where the samples fall: see `before`, `at` and the rest."""
 
     def __init__(self, bench, law, call, situation, order, fault=None):
         self.rig = rig = Rig(bench, law, served=call != "serve")
@@ -253,7 +272,7 @@ class Trial:
         if fault:
             fault(rig)
         self.limits_before, self.first, self.first_write = rig.limits, len(rig.levels), len(bench.written)
-        self.level_before, self.where = bench.written[-1], order.__name__
+        self.level_before, self.first_read, self.where = bench.written[-1], len(bench.read_at), order.__name__
 
         def caught():
             try:
@@ -269,6 +288,7 @@ class Trial:
         """A small step of the setpoint, halfway, shows which gains are in force."""
         rig = self.rig
         rig.sample(AFTER // 2)
+        self.setpoint = rig.loop.setpoint
         rig.loop.setpoint += 0.03
         rig.sample(AFTER // 2)
         self.levels, self.writes = rig.levels[self.first :], rig.bench.written[self.first_write :]
@@ -424,6 +444,8 @@ def explained(check, trial, situation, *arguments):
 
 def check_one_sample(trial, serial, call):
     assert trial.result in [each.result for each in serial]
+    if call != "ramp":  # A new ramp may start from either of two points on the old one.
+        assert trial.setpoint in [each.setpoint for each in serial]
     check_near(trial, serial, call)
     check_health(trial, call)
 
@@ -466,11 +488,10 @@ def test_a_sample_inside_a_call_on_the_law_makes_no_bump(bench, call, law):
         pytest.param("pid-slew", "adopt", setpoint_just_stepped, id="new gains take the state of one sample"),
         pytest.param("rtda", "adopt", just_handed_back, id="new gains take a delay line that has just begun"),
         pytest.param("two-dof", "adopt", running, id="new gains lose no sample of the delay line"),
-        pytest.param("schedule", "adopt", setpoint_just_stepped, id="a switch brings no old gains back"),
-        pytest.param("schedule-rtda", "adopt", just_started, id="nor does a schedule's first sample"),
+        pytest.param("schedule-by-y", "adopt", y_just_crossed, id="a switch brings no old gains back"),
+        pytest.param("schedule-two-dof", "adopt", just_started, id="a schedule's first sample is no bump"),
         pytest.param("rtda", "resume", setpoint_just_stepped, id="a half-cleared model drives no output"),
         pytest.param("two-dof", "reset(u)", just_limited, id="a reset leaves no derivative kick"),
-        pytest.param("pid", "limit", just_limited, id="limits that pass the old ones never cross"),
         pytest.param("pid", "terms", setpoint_just_stepped, id="the terms are those of one sample"),
     ],
 )
@@ -500,11 +521,12 @@ def sensor_fails(rig):
 
 def check_trip(trial, call):
     rig, loop = trial.rig, trial.rig.loop
+    if call in ("stop", "serve") and len(rig.bench.read_at) == trial.first_read:
+        return  # The call had stopped the loop, so no sample met the fault.
     rig.sample(2)
     writes = rig.bench.written[trial.first_write :]
     assert set(writes) == {counts(SAFE)}, "the output left its safe value after a trip"
-    assert not loop.running
-    assert loop.error or call == "stop"  # A stop may come first.
+    assert loop.error and not loop.running, "the loop forgot its trip"
     if call != "manual(u)":  # On a loop that has stopped, that call chooses the output of the next start.
         assert counts(loop.u) == counts(SAFE)
         check_restart(rig)
