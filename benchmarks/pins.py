@@ -10,7 +10,7 @@ import argparse
 import struct
 import sys
 
-from steadyloop.loops.base import _OVERRUNS
+from steadyloop.generated.sample_words import OVERRUNS
 from steadyloop_host.emulator import Pico
 from steadyloop_host.pins.emulated import boot
 from steadyloop_host.pins.export import Wiring
@@ -42,7 +42,7 @@ def overruns_so_far(pico: Pico) -> int:
     memory = bytes(pico.mcu.sram)
     pico.repl.enter(patience=60)
     words = pico.repl.eval("__import__('uctypes').addressof(loop._w)") - SRAM
-    return struct.unpack_from("<i", memory, words + 4 * _OVERRUNS)[0]
+    return struct.unpack_from("<i", memory, words + 4 * OVERRUNS)[0]
 
 
 def measure(scenario: Scenario, table: Table, *, judged: bool) -> bool:

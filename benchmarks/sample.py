@@ -2,8 +2,8 @@
 
     python benchmarks/sample.py [--image FILE]
 
-A callback's time is found from how much it slows a counting loop, under a 2 kHz timer. The figures are counts of
-cycles and of bytes, and do not depend on this computer. Exits with 1 if a target is missed.
+A callback's time is found from how much it slows a counting loop, under a 2 kHz timer. The figures are
+counts of cycles and of bytes, and do not depend on this computer. Exits with 1 if a target is missed.
 """
 
 import argparse
@@ -13,8 +13,8 @@ from steadyloop_host.emulator import Pico
 from steadyloop_host.report.table import Table, verdict
 from steadyloop_host.report.terminal import print_table
 
-# The guarded sample's targets, as multiples of the timer's own cost: 25 and 63 µs, against 7.1.
-MOST = {"machine code": 25 / 7.1, "viper": 89 / 7.1}
+# The guarded sample's targets, as multiples of the timer's own cost: 25 and 80 µs, against 7.1 and 6.9.
+MOST = {"machine code": 25 / 7.1, "viper": 80 / 6.9}
 RATE = 20_000  # Hz
 MEMORY = 36_000  # bytes
 

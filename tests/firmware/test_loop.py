@@ -10,6 +10,8 @@ import steadyloop.loops.timer
 from steadyloop import PID, GainSchedule, Guard, PinLoop, Tripped, to_counts
 from steadyloop.generated.sample_words import PERIODS
 from steadyloop.laws.base import Law
+from steadyloop_sim import Scenario, simulate
+from steadyloop_sim.tuning.loop import loop_for
 from support.micropython import run_on_unix
 
 WRAP = 1 << 30
@@ -271,6 +273,42 @@ def test_every_kind_of_wait_raises_a_trip_that_came_before_it(bench, wait, time)
         bench.run(10_000)
         with pytest.raises(Tripped, match="below its limit"):
             getattr(loop, wait)(**time)
+
+
+@pytest.mark.parametrize("wrap", [False, True])
+def test_the_timer_the_simulation_and_the_tuner_give_the_same_integers_through_ramps_and_modes(bench, wrap):
+    events = [
+        {"t": 0, "setpoint": 31.7},
+        {"t": 0.05, "setpoint": 92.1, "ramp": 0.077},
+        {"t": 0.1, "setpoint": 8.3, "ramp": 0.031},
+        {"t": 0.15, "manual": 12},
+        {"t": 0.17, "automatic": True},
+    ]
+    scenario = Scenario(
+        dt=0.001,
+        duration=0.25,
+        plant={"type": "lags", "gain": 6, "taus": [0.02], "y0": 20},
+        controller={"law": "pid", "kp": 0.2, "ki": 9, "wrap": wrap, **RANGES},
+        guard={"stall": [1, 1]},
+        events=events,
+    )
+    run = simulate(scenario)
+    readings = iter(to_counts(y, RANGES["y_range"]) for y in run.measured)
+    law, guard = scenario.build_controller(), scenario.build_guard()
+    with PinLoop(
+        law, readings.__next__, bench.written.append, setpoint=31.7, guard=guard, timer=bench
+    ) as loop:
+        for t, act in (
+            (0.05, lambda: loop.ramp(92.1, 0.077)),
+            (0.1, lambda: loop.ramp(8.3, 0.031)),
+            (0.15, lambda: loop.manual(12)),
+            (0.17, loop.automatic),
+            (0.25, int),
+        ):
+            loop.wait(until=t)
+            act()
+    assert bench.written[1:-1] == [to_counts(u, RANGES["u_range"]) for u in run.u]
+    assert loop_for(scenario).trace({}).u.tolist() == run.u.tolist()
 
 
 def test_a_users_law_needs_only_step_and_its_answers_are_clamped(bench):

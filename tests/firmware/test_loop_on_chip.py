@@ -3,7 +3,7 @@
 import pytest
 
 from steadyloop_host.link.repl import BoardTraceback
-from support.micropython import new_pico
+from support.micropython import IMAGES, new_pico
 
 SETUP = """
 import gc, micropython, time
@@ -15,7 +15,7 @@ def make(dt, read=adc.read_u16, **options):
     return PinLoop(PID(kp=1, ki=20, kd=0.001, dt=dt, **RANGES), read, pwm.duty_u16, setpoint=60, **options)
 
 class PinTimer:
-    # This MicroPython's Timer has no hard mode, but a pin's interrupt has, and the test drives the pin.
+    # Before v1.26 a Timer has no hard mode, but a pin's interrupt has, and the test drives the pin.
     def init(self, *, period, tick_hz, callback, hard):
         Pin(2, Pin.IN).irq(callback, Pin.IRQ_RISING, hard=hard)
     def deinit(self):
@@ -24,9 +24,9 @@ pin = Pin(2)
 """
 
 
-@pytest.fixture(scope="module")
-def pico():
-    pico = new_pico()
+@pytest.fixture(scope="module", params=IMAGES)
+def pico(request):
+    pico = new_pico(image=request.param)
     pico.exec(SETUP)
     pico.mcu.adc.channel_values[0] = 2048
     return pico
@@ -90,10 +90,11 @@ with PinLoop(relay, lambda: 28000 + loop.periods % 10 * 1000, pwm.duty_u16, setp
     assert pico.repl.eval("(repr(loop.error), relay.result()['ultimate_period'])") == ("None", 0.01)
 
 
-def test_a_pid_loop_misses_no_period_at_5_khz(pico):
-    pico.exec("""
-with make(0.0002) as loop:
-    loop.wait(0.06)
+@pytest.mark.parametrize("dt", [200e-6, 50e-6])
+def test_a_guarded_pid_loop_misses_no_period_at_5_and_20_khz(pico, dt):
+    pico.exec(f"""
+with make({dt}, guard=Guard(y_limits=(1, 99), stall=(1, 9))) as loop:
+    loop.wait({300 * dt})
 """)
     periods, overruns = pico.repl.eval("(loop.periods, loop.overruns)")
     assert (periods >= 300, overruns) == (True, 0)
@@ -118,7 +119,7 @@ after = time.ticks_us()
 def test_a_collection_is_counted_as_overruns_and_does_not_take_a_loop_that_nothing_refers_to(pico):
     pico.exec("""
 import steadyloop.loops.timer
-make(0.0005).start()
+make(0.0005, hard=False).start()
 time.sleep_ms(2)
 start = time.ticks_us()
 gc.collect()
@@ -139,7 +140,7 @@ def read():
     while loop.periods == 3 and time.ticks_diff(time.ticks_us(), start) < 9_300:
         pass
     return 0
-with make(0.005, read) as loop:
+with make(0.005, read, hard=False) as loop:
     print("x", end="")
     loop.wait(1)
 """)

@@ -49,9 +49,9 @@ class Operator:
     """Outputs are in counts, and _NONE stands for automatic mode."""
 
     @seldom
-    def __init__(self, loop: "Any") -> None:
+    def __init__(self, loop: "Any", number: int) -> None:
         self._loop = loop
-        self._tap = Tap(loop._w)
+        self._tap = Tap(loop._w, number)
         self._terms = array("i", bytes(4 * TERMS_MAX))
         self._revision = self._stops = 0
         self._stopped = False

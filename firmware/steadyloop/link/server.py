@@ -69,8 +69,8 @@ class Server:
         for loop in loops:
             from steadyloop.link.operator import Operator
 
-            loop._operator, loop._server = Operator(loop), self
-        self._loops += loops
+            loop._operator, loop._server = Operator(loop, len(self._loops)), self
+            self._loops += (loop,)
 
     def nap(self, ms: int) -> None:
         """Answer what the host sends, and return within about `ms` milliseconds."""
@@ -91,9 +91,10 @@ class Server:
 
     def tell_end(self, loop: "Any") -> None:
         """The loop has stopped. Say why at once, since the program may not be here for the next request."""
-        attached, error = self._attached, loop.error
-        self.leave()
-        if attached:
+        error = loop.error
+        loop._operator.restore()
+        if self._attached:
+            self._attached = any([each.running for each in self._loops])
             self._text = (type(error).__name__ + ": " + str(error) if error else "").encode()
             self._push_text()
             loop._operator.report(ENDED, self)

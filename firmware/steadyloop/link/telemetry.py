@@ -34,7 +34,8 @@ _COARSE = const(4000)  # and has a bucket of this long
 class Tap:
     """`ring` is for the sample whose words are `sample`."""
 
-    def __init__(self, sample: "array[int]") -> None:
+    def __init__(self, sample: "array[int]", number: int) -> None:
+        self._number = number  # the loop's
         period = sample[PERIOD] or _FINEST  # A link's samples have no period, and come in bursts.
         slots = 16
         while slots < 1024 and slots * period < _RING_US:
@@ -65,7 +66,7 @@ class Tap:
         """Begin the next report."""
         self.length = 0
         self._r = -1
-        self.put_wide(HEAD, 0, (self._w[_NEXT] - self._w[_PERIODS]) & MASK)
+        self.put_wide(HEAD, self._number, (self._w[_NEXT] - self._w[_PERIODS]) & MASK)
 
     def put(self, op: int, number: int, a: int, b: int) -> None:
         pack(self._frame, op, number, a, b)

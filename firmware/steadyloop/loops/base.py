@@ -183,10 +183,10 @@ class Loop:
         if fresh:
             self.stop()
         __import__("steadyloop.link.server", None, None, ("Server",)).Server(self)
-        if fresh:
-            self.start()
+        if fresh and self.error is None:  # Its first sample may have come meanwhile, and failed.
             if held >= 0:
                 self._hold(held)
+            self.start()
         else:
             settle()
 
@@ -236,10 +236,11 @@ class Loop:
 
     def _end(self, seconds: "float | None", until: "Any") -> int:
         """The count of periods at which a wait ends."""
-        periods = (until if seconds is None else seconds) / self._dt
+        length, nearest, dt = until if seconds is None else seconds, round, self._dt
+        periods = length / dt if length else 0
+        periods = nearest(periods) if periods else 0
         if seconds is None:
-            return round(periods)
-        periods = round(periods)
+            return periods
         return (periods if periods > 1 else 1) + (self.periods if self._w[PERIODS_HIGH] else self._w[PERIODS])
 
     def _wait(self, end: "int | None", serving: bool) -> None:

@@ -6,7 +6,7 @@ from steadyloop.loops.link_sample import LinkSample
 
 
 class LinkLoop(Loop):
-    """The host gives it each reading. After a trip it goes on measuring, until the operator chooses a mode."""
+    """The host gives it each reading. After a trip it only measures, until the operator chooses a mode."""
 
     _new_sample = LinkSample
 

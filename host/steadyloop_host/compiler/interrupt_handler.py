@@ -1,6 +1,6 @@
 """FastLoop's clock, ADC and PWM round the sample, as flat functions. They have a meaning only once compiled.
 
-`take`, `skip` and `check` are the firmware's kernels, and `compare` and `stop` its viper methods, compiled in.
+`take`, `skip` and `check` are the firmware's kernels, and `compare` and `stop` its viper methods.
 """
 
 from steadyloop.generated.sample_words import MISSING, OWN, PERIOD, RUNNING, SAFE, STATE, TRIPPED, U

@@ -90,7 +90,7 @@ class RemoteController:
         return evaluate(self.link, expression)
 
     def execute(self, statements: str) -> None:
-        """Run these on the board before the next step. The server is `_agent`, and its `law` the controller."""
+        """Run these on the board before the next step. There the controller is `_agent.law`."""
         _post_source(self.link, "<host>", statements)
 
     @property

@@ -1,4 +1,4 @@
-"""Requests to the board's server and its replies: numbering, repeating, and noticing that the board has gone."""
+"""Requests to a board's server, and its replies: numbering, repeating, and noticing a lost connection."""
 
 import math
 import secrets

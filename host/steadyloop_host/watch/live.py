@@ -170,9 +170,13 @@ class LiveLoop:
     def _hear(self, frame: Frame) -> None:
         where = f"the board on {self._link.channel.name}"
         if frame[0] == wire.STRANGER:
-            silence = f"did not hear this computer for {wire.LEASE} s, or its program left serve(); it ended any test"
-            raise BoardError(f"{where} {silence if frame[2] else 'has been reset'}.")
-        if not (report := self._reader.take(frame)):
+            if not frame[2]:
+                raise BoardError(f"{where} has been reset.")
+            raise BoardError(
+                f"{where} did not hear this computer for {wire.LEASE} s, or its program left serve(). "
+                "It ended any test."
+            )
+        if not (report := self._reader.take(frame)) or report.loop != self._number:
             return
         self._reports.append(report)
         if report.flags & wire.ENDED:

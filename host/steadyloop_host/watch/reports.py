@@ -1,4 +1,4 @@
-"""What `loop.serve()` sends, from frames to reports, rows and facts. docs/protocol.md describes the frames."""
+"""What a served loop sends, from frames to reports, rows and facts. docs/protocol.md has the frames."""
 
 import json
 import struct
@@ -28,6 +28,7 @@ _LONGEST_LABEL = 80
 class Report:
     """One whole answer. `stops` is the board's count of stops, trips and starts."""
 
+    loop: int  # its number
     first: int  # period
     records: list[Frame]
     flags: int
@@ -69,7 +70,7 @@ class Reader:
             if len(frames) == number >= 2 and (frames[0][0], frames[-1][0]) == (HEAD, STATUS):
                 _, flags, stops, step_us = frames[-1]
                 status = flags & 0x3F, flags >> 6, stops, step_us
-                return Report(_wide(frames[0]), frames[1:-1], *status, _wide(frame))
+                return Report(frames[0][1], _wide(frames[0]), frames[1:-1], *status, _wide(frame))
         return None
 
 

@@ -1,7 +1,7 @@
 """A scenario's plant here and its controller on a board, with no end, for someone to operate.
 
-The board runs the same loop and server as a rig's, and the link is its clock. The plant waits for each answer,
-so a busy computer slows the clock and misses no deadline.
+The board runs the same loop and server as a rig's, and the link is its clock. The plant waits for each
+answer, so a busy computer slows the clock and misses no deadline.
 """
 
 import dataclasses
@@ -46,7 +46,7 @@ def simulate(scenario: Scenario, board: str, image: StrPath | None = None) -> It
 
 
 class _Plant(Rig):
-    """A rig whose setpoint and mode are the board's. `lines` are the events' changes to those, for the board."""
+    """A rig whose setpoint and mode are the board's. `lines` are the statements that change those there."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario, endless=True)

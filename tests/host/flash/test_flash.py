@@ -66,34 +66,34 @@ def test_it_works_while_main_loops_and_leaves_the_users_files_alone(virtual):
     files = {"/main.py": LOOP, "/boot.py": "print('booting')", "/lib/steadyloop/my_law.py": "mine = 1"}
     for path, text in files.items():
         virtual.write(path, text)
-    virtual.remove("pid.py")
+    virtual.remove("laws/pid.py")
     start_main(virtual)
     done = flash(virtual.port, source=True)
-    assert (done.copied, done.checked) == (["pid.py"], LAWS)
+    assert (done.copied, done.checked) == (["laws/pid.py"], LAWS)
     assert "Reset the board" in done.warnings[0]
     assert {path: virtual.read(path) for path in files} == files
 
 
 def test_source_and_native_files_never_hide_each_other(virtual):
-    where = "from steadyloop import pid; print(pid.__file__)"
-    virtual.write("/lib/steadyloop/laws/pid.mpy", b"M\x05 of some old release")
-    assert flash(virtual.port, source=True).removed == ["pid.mpy"]
+    where = "from steadyloop.laws import pid; print(pid.__file__)"
+    virtual.write("/lib/steadyloop/laws/laws/pid.mpy", b"M\x05 of some old release")
+    assert flash(virtual.port, source=True).removed == ["laws/pid.mpy"]
 
-    virtual.write("/lib/steadyloop/laws/pid.py", "# my change")
+    virtual.write("/lib/steadyloop/laws/laws/pid.py", "# my change")
     done = flash(virtual.port)
-    assert set(done.removed) == SOURCE - {"pid.py"}
-    assert virtual.exec(where).endswith("pid.mpy\n")
-    assert virtual.read("/lib/steadyloop/laws/pid.py.bak") == "# my change"
+    assert set(done.removed) == SOURCE - {"laws/pid.py"}
+    assert virtual.exec(where).endswith("laws/pid.mpy\n")
+    assert virtual.read("/lib/steadyloop/laws/laws/pid.py.bak") == "# my change"
 
 
 def test_an_edited_module_is_kept_under_another_name(virtual):
-    virtual.write("/lib/steadyloop/laws/pid.py", "# my change")
-    virtual.write("/lib/steadyloop/laws/pid.py.bak", "# my earlier change")
+    virtual.write("/lib/steadyloop/laws/laws/pid.py", "# my change")
+    virtual.write("/lib/steadyloop/laws/laws/pid.py.bak", "# my earlier change")
     done = flash(virtual.port, source=True)
-    assert done.set_aside == {"/lib/steadyloop/laws/pid.py": "/lib/steadyloop/laws/pid.py.bak2"}
-    assert "pid.py.bak2" in done.warnings[0]
-    assert virtual.read("/lib/steadyloop/laws/pid.py.bak2") == "# my change"
-    assert virtual.read("/lib/steadyloop/laws/pid.py.bak") == "# my earlier change"
+    assert done.set_aside == {"/lib/steadyloop/laws/laws/pid.py": "/lib/steadyloop/laws/laws/pid.py.bak2"}
+    assert "laws/pid.py.bak2" in done.warnings[0]
+    assert virtual.read("/lib/steadyloop/laws/laws/pid.py.bak2") == "# my change"
+    assert virtual.read("/lib/steadyloop/laws/laws/pid.py.bak") == "# my earlier change"
 
 
 def test_an_older_release_is_replaced_without_leftovers(virtual, monkeypatch, capsys):
@@ -125,7 +125,7 @@ def test_a_users_file_of_the_same_name_stops_the_flash_unless_forced(virtual, ca
 
 def test_an_interrupted_flash_leaves_the_old_firmware_and_the_next_carries_on(virtual):
     def interrupt(done, total, note):
-        if note == "law.mpy":
+        if note == "laws/base.mpy":
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
@@ -140,23 +140,23 @@ def test_an_interrupted_flash_leaves_the_old_firmware_and_the_next_carries_on(vi
 
 
 def test_files_that_another_tool_left_half_copied_are_repaired(virtual):
-    virtual.write("/lib/steadyloop/laws/pid.py", firmware_sources()["pid.py"][:300])
+    virtual.write("/lib/steadyloop/laws/laws/pid.py", firmware_sources()["laws/pid.py"][:300])
     virtual.write("/lib/steadyloop/laws/base.py", b"")
     virtual.write(f"/lib/steadyloop/{MANIFEST}", b"\xff\x04")
-    virtual.remove("rtda.py")
+    virtual.remove("laws/rtda.py")
     done = flash(virtual.port, source=True)
-    assert (done.copied, done.set_aside) == (["law.py", "pid.py", "rtda.py"], {})
+    assert (done.copied, done.set_aside) == (["laws/base.py", "laws/pid.py", "laws/rtda.py"], {})
 
 
 def test_a_file_that_is_always_damaged_on_the_way_is_not_installed(virtual, monkeypatch):
     def noisy(repl, files, *rest, copy=staging.copy_files, **options):
-        copy(repl, {**files, "pid.py": files["pid.py"][:-1] + b"?"}, *rest, **options)
+        copy(repl, {**files, "laws/pid.py": files["laws/pid.py"][:-1] + b"?"}, *rest, **options)
 
-    virtual.remove("pid.py")
+    virtual.remove("laws/pid.py")
     monkeypatch.setattr(staging, "copy_files", noisy)
     with pytest.raises(BoardError, match=r"pid\.py arrived damaged 3 times"):
         flash(virtual.port, source=True)
-    assert installed(virtual) == SOURCE - {"pid.py"}
+    assert installed(virtual) == SOURCE - {"laws/pid.py"}
 
 
 @pytest.mark.parametrize("lost", [slice(40, 44), slice(40, 41), slice(-3, None), slice(0, 3)], ids=str)
@@ -169,21 +169,21 @@ def test_a_file_that_loses_bytes_on_the_way_is_copied_again(virtual, monkeypatch
             del source[losses.pop()]
         start(repl, "".join(source))
 
-    virtual.remove("pid.py")
+    virtual.remove("laws/pid.py")
     monkeypatch.setattr(Repl, "start", lossy)
-    assert flash(virtual.port, source=True).copied == ["pid.py"]
+    assert flash(virtual.port, source=True).copied == ["laws/pid.py"]
     assert not losses
-    assert virtual.read("/lib/steadyloop/laws/pid.py").encode() == firmware_sources()["pid.py"]
+    assert virtual.read("/lib/steadyloop/laws/laws/pid.py").encode() == firmware_sources()["laws/pid.py"]
 
 
 def test_a_subfolder_is_installed_repaired_and_changed_in_form(virtual, monkeypatch):
-    sources = firmware_sources() | {"inner/__init__.py": b"", "inner/pid.py": b"value = 7"}
+    sources = firmware_sources() | {"inner/__init__.py": b"", "inner/laws/pid.py": b"value = 7"}
     for module in (mpy, plan):
         monkeypatch.setattr(module, "firmware_sources", lambda: sources)
-    assert flash(virtual.port, source=True).copied == ["inner/__init__.py", "inner/pid.py"]
-    virtual.write("/lib/steadyloop/inner/pid.py", "value = 8  # mine")
-    assert list(flash(virtual.port).set_aside.values()) == ["/lib/steadyloop/inner/pid.py.bak"]
-    assert virtual.names("/lib/steadyloop/inner") == {"__init__.mpy", "pid.mpy", "pid.py.bak"}
+    assert flash(virtual.port, source=True).copied == ["inner/__init__.py", "inner/laws/pid.py"]
+    virtual.write("/lib/steadyloop/inner/laws/pid.py", "value = 8  # mine")
+    assert list(flash(virtual.port).set_aside.values()) == ["/lib/steadyloop/inner/laws/pid.py.bak"]
+    assert virtual.names("/lib/steadyloop/inner") == {"__init__.mpy", "laws/pid.mpy", "laws/pid.py.bak"}
     assert virtual.exec("from steadyloop.inner.pid import value; print(value)") == "7\n"
 
 
@@ -239,13 +239,13 @@ def test_native_code_is_built_only_in_the_boards_very_format(word, expected, bui
 
 
 def test_native_code_for_another_chip_is_named_by_run_and_mended_by_flash(virtual, capsys):
-    virtual.remove("wire.py")
-    foreign = compile_module(firmware_sources()["wire.py"], "wire.py", "xtensawin")
+    virtual.remove("link/frames.py")
+    foreign = compile_module(firmware_sources()["link/frames.py"], "link/frames.py", "xtensawin")
     virtual.write("/lib/steadyloop/link/frames.mpy", foreign)
     assert main([*RUN, virtual.port]) == 3
     assert "steadyloop flash" in capsys.readouterr().err
     done = flash(virtual.port, source=True)
-    assert (done.removed, done.copied) == (["wire.mpy"], ["wire.py"])
+    assert (done.removed, done.copied) == (["link/frames.mpy"], ["link/frames.py"])
 
 
 def test_run_on_a_blank_board_says_to_flash_it(blank, capsys):
@@ -307,10 +307,10 @@ def resetting_on_open(board, openings):
 
 
 def test_a_board_that_resets_whenever_its_port_opens_is_waited_for_and_opened_once(virtual):
-    virtual.remove("pid.py")
+    virtual.remove("laws/pid.py")
     openings = []
     with resetting_on_open(virtual, openings) as port:
-        assert flash(port, source=True).copied == ["pid.py"]
+        assert flash(port, source=True).copied == ["laws/pid.py"]
     assert len(openings) == 1
 
 
@@ -319,14 +319,14 @@ def test_the_emulated_pico_is_repaired_and_checked_while_a_timer_and_a_loop_run(
         board = served(port)
         timer = "import machine\nt = machine.Timer(freq=20, callback=lambda t: print('tick'))\n"
         board.write("/main.py", timer + LOOP)
-        board.write("/lib/steadyloop/laws/transfer.mpy", b"M\x06")
-        board.write("/lib/steadyloop/laws/pid.py", firmware_sources()["pid.py"][:100])
+        board.write("/lib/steadyloop/laws/laws/transfer.mpy", b"M\x06")
+        board.write("/lib/steadyloop/laws/laws/pid.py", firmware_sources()["laws/pid.py"][:100])
         start_main(board)
         done = flash(port)
         assert board.read("/main.py") == timer + LOOP
     assert (done.profile, done.arch, done.form) == ("pico", "armv6m", "mpy")
     assert done.kernels == "machine code"
-    assert (done.copied, done.removed, done.checked) == (["transfer.mpy"], ["pid.py"], LAWS)
+    assert (done.copied, done.removed, done.checked) == (["laws/transfer.mpy"], ["laws/pid.py"], LAWS)
 
 
 def test_it_gets_past_a_watchdog_and_leaves_the_loops_pins_low(monkeypatch):

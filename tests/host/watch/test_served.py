@@ -7,13 +7,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from steadyloop import PID, Tripped
+from steadyloop import PID, PinLoop, Tripped
 from steadyloop.link import protocol as wire
 from steadyloop.link import server as serving
 from steadyloop_host.errors import BoardError
 from steadyloop_host.link.frames import encode
 from steadyloop_host.watch.samples import TERMS, U_HIGH, U_LOW, Y_HIGH, Y_LOW, R, T, U, Y
-from steadyloop_host.watch.served import attach
+from steadyloop_host.watch.served import ServedLoop, attach
 from steadyloop_sim import InputError
 from support.rigs import HEATER, DesktopRig, follow, heater
 
@@ -159,6 +159,68 @@ def test_an_output_that_was_asked_for_as_the_loop_stopped_is_not_kept_for_the_re
     rig.loop.start()
     rig.sleep(0.05)
     assert rig.written[-1] == 0
+
+
+@pytest.mark.parametrize("command", [wire.AUTOMATIC, wire.HOLD, wire.FREEZE, wire.TEST])
+@pytest.mark.parametrize("event", ["stop", "trip and restart"])
+def test_the_board_refuses_a_command_that_was_made_before_a_stop_or_a_trip(rig, command, event):
+    loop = rig.attach()
+    loop.manual(20)
+    seen = loop._stops
+    if event == "stop":
+        loop.stop()
+    else:
+        rig.serving, rig.reading = False, lambda k, y: 0
+        rig.sleep(1)
+        assert isinstance(rig.loop.error, Tripped)
+        rig.serving, rig.reading = True, None
+        rig.loop.start()
+    safe_from, loop._stops = len(rig.written), seen
+    with pytest.raises(InputError, match="stopped before this command arrived"):
+        loop._command(command, 40_000)
+    rig.sleep(1)
+    assert set(rig.written[safe_from:]) == {0}
+    loop.manual(30)  # This one was made afterwards.
+    assert follow(loop, 1)[-1, U] == pytest.approx(30, abs=0.01)
+
+
+def test_stop_is_obeyed_even_from_a_host_that_the_board_has_given_up(rig):
+    loop = rig.attach()
+    rig.sleep(2 * wire.LEASE)
+    with pytest.raises(BoardError, match="did not hear this computer"):
+        loop.stop()
+    assert rig.written[-1] == 0 < rig.written[-10]
+
+
+def test_manual_holds_the_boards_own_output_and_not_the_last_one_reported(rig):
+    loop = rig.attach()
+    follow(loop, 0.5)
+    rig.loop.setpoint = 100
+    rig.sleep(1)
+    held = rig.written[-1]
+    assert held > rig.counts(loop.state.u + 20)
+    loop.manual()
+    rig.sleep(1)
+    assert set(rig.written[-20:]) == {held}
+
+
+def test_the_host_is_told_when_the_safe_output_cannot_be_written(rig, monkeypatch):
+    loop = rig.attach()
+    monkeypatch.setattr(rig.plant, "apply", lambda u: 1 // 0)
+    with pytest.raises(BoardError, match=r"ZeroDivisionError.*Its output is unknown"):
+        follow(loop, 1)
+    assert math.isnan(loop.state.u)
+
+
+def test_a_frame_names_one_of_the_boards_loops(rig):
+    others = [PinLoop(Thermostat(), int, int, setpoint=k, dt=1, timer=rig) for k in range(5)]
+    serving.Server(rig.loop, *others)
+    loop = ServedLoop(rig, number=5)
+    loop.aim(777)
+    assert ([other.setpoint for other in others], rig.loop.setpoint) == ([0, 1, 2, 3, 777], 60)
+    assert loop.facts.law == "Thermostat"
+    with pytest.raises(BoardError, match="there is no loop number 6"):
+        ServedLoop(rig, number=6)
 
 
 def test_ctrl_c_ends_a_test_on_a_loop_that_runs_on(rig, monkeypatch):
