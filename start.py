@@ -1,7 +1,7 @@
 """Set Steadyloop up in .venv, where that is not yet done, and run it. Needs only Python 3.11+.
 
 python3 start.py run cstr    any steadyloop command
-python3 start.py test        the tests; further arguments go to pytest
+python3 start.py test        the quick tests; further arguments go to pytest, and `-m slow` runs the rest
 python3 start.py lint        ruff, import-linter, then mypy
 """
 
@@ -77,7 +77,7 @@ def main(arguments: list[str]) -> None:
         lint()
     elif job == "test":
         os.chdir(ROOT)
-        hand_over("-m", "pytest", "--numprocesses=auto", "--maxprocesses=8", *arguments[1:])
+        hand_over("-m", "pytest", "--numprocesses=auto", "--maxprocesses=8", "-m", "not slow", *arguments[1:])
     else:
         hand_over("-m", "steadyloop_host", job, *arguments[1:])
 

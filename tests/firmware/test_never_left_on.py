@@ -139,9 +139,8 @@ def test_the_watchdog_resets_a_chip_whose_stack_has_no_room_for_the_safe_output(
 
 def test_each_released_module_path_imports_on_a_board():
     pico = new_pico()
-    pico.exec(
-        "from steadyloop.pid import PID\nfrom steadyloop.actuators import HBridge, SlowPWM\nimport steadyloop.loop"
-    )
+    pico.exec("import steadyloop.loop\nfrom steadyloop.pid import PID")
+    pico.exec("from steadyloop.actuators import HBridge, SlowPWM")
     assert pico.repl.eval("(PID is steadyloop.PID, steadyloop.loop.PinLoop is steadyloop.PinLoop)") == (
         True,
         True,

@@ -94,7 +94,7 @@ class Server:
         error = loop.error
         loop._operator.restore()
         if self._attached:
-            self._attached = any([each.running for each in self._loops])
+            self._attached = any(each.running for each in self._loops)
             self._text = (type(error).__name__ + ": " + str(error) if error else "").encode()
             self._push_text()
             loop._operator.report(ENDED, self)

@@ -76,24 +76,24 @@ def test_it_works_while_main_loops_and_leaves_the_users_files_alone(virtual):
 
 def test_source_and_native_files_never_hide_each_other(virtual):
     where = "from steadyloop.laws import pid; print(pid.__file__)"
-    virtual.write("/lib/steadyloop/laws/laws/pid.mpy", b"M\x05 of some old release")
+    virtual.write("/lib/steadyloop/laws/pid.mpy", b"M\x05 of some old release")
     assert flash(virtual.port, source=True).removed == ["laws/pid.mpy"]
 
-    virtual.write("/lib/steadyloop/laws/laws/pid.py", "# my change")
+    virtual.write("/lib/steadyloop/laws/pid.py", "# my change")
     done = flash(virtual.port)
     assert set(done.removed) == SOURCE - {"laws/pid.py"}
     assert virtual.exec(where).endswith("laws/pid.mpy\n")
-    assert virtual.read("/lib/steadyloop/laws/laws/pid.py.bak") == "# my change"
+    assert virtual.read("/lib/steadyloop/laws/pid.py.bak") == "# my change"
 
 
 def test_an_edited_module_is_kept_under_another_name(virtual):
-    virtual.write("/lib/steadyloop/laws/laws/pid.py", "# my change")
-    virtual.write("/lib/steadyloop/laws/laws/pid.py.bak", "# my earlier change")
+    virtual.write("/lib/steadyloop/laws/pid.py", "# my change")
+    virtual.write("/lib/steadyloop/laws/pid.py.bak", "# my earlier change")
     done = flash(virtual.port, source=True)
-    assert done.set_aside == {"/lib/steadyloop/laws/laws/pid.py": "/lib/steadyloop/laws/laws/pid.py.bak2"}
+    assert done.set_aside == {"/lib/steadyloop/laws/pid.py": "/lib/steadyloop/laws/pid.py.bak2"}
     assert "laws/pid.py.bak2" in done.warnings[0]
-    assert virtual.read("/lib/steadyloop/laws/laws/pid.py.bak2") == "# my change"
-    assert virtual.read("/lib/steadyloop/laws/laws/pid.py.bak") == "# my earlier change"
+    assert virtual.read("/lib/steadyloop/laws/pid.py.bak2") == "# my change"
+    assert virtual.read("/lib/steadyloop/laws/pid.py.bak") == "# my earlier change"
 
 
 def test_an_older_release_is_replaced_without_leftovers(virtual, monkeypatch, capsys):
@@ -140,7 +140,7 @@ def test_an_interrupted_flash_leaves_the_old_firmware_and_the_next_carries_on(vi
 
 
 def test_files_that_another_tool_left_half_copied_are_repaired(virtual):
-    virtual.write("/lib/steadyloop/laws/laws/pid.py", firmware_sources()["laws/pid.py"][:300])
+    virtual.write("/lib/steadyloop/laws/pid.py", firmware_sources()["laws/pid.py"][:300])
     virtual.write("/lib/steadyloop/laws/base.py", b"")
     virtual.write(f"/lib/steadyloop/{MANIFEST}", b"\xff\x04")
     virtual.remove("laws/rtda.py")
@@ -173,17 +173,17 @@ def test_a_file_that_loses_bytes_on_the_way_is_copied_again(virtual, monkeypatch
     monkeypatch.setattr(Repl, "start", lossy)
     assert flash(virtual.port, source=True).copied == ["laws/pid.py"]
     assert not losses
-    assert virtual.read("/lib/steadyloop/laws/laws/pid.py").encode() == firmware_sources()["laws/pid.py"]
+    assert virtual.read("/lib/steadyloop/laws/pid.py").encode() == firmware_sources()["laws/pid.py"]
 
 
 def test_a_subfolder_is_installed_repaired_and_changed_in_form(virtual, monkeypatch):
-    sources = firmware_sources() | {"inner/__init__.py": b"", "inner/laws/pid.py": b"value = 7"}
+    sources = firmware_sources() | {"inner/__init__.py": b"", "inner/pid.py": b"value = 7"}
     for module in (mpy, plan):
         monkeypatch.setattr(module, "firmware_sources", lambda: sources)
-    assert flash(virtual.port, source=True).copied == ["inner/__init__.py", "inner/laws/pid.py"]
-    virtual.write("/lib/steadyloop/inner/laws/pid.py", "value = 8  # mine")
-    assert list(flash(virtual.port).set_aside.values()) == ["/lib/steadyloop/inner/laws/pid.py.bak"]
-    assert virtual.names("/lib/steadyloop/inner") == {"__init__.mpy", "laws/pid.mpy", "laws/pid.py.bak"}
+    assert flash(virtual.port, source=True).copied == ["inner/__init__.py", "inner/pid.py"]
+    virtual.write("/lib/steadyloop/inner/pid.py", "value = 8  # mine")
+    assert list(flash(virtual.port).set_aside.values()) == ["/lib/steadyloop/inner/pid.py.bak"]
+    assert virtual.names("/lib/steadyloop/inner") == {"__init__.mpy", "pid.mpy", "pid.py.bak"}
     assert virtual.exec("from steadyloop.inner.pid import value; print(value)") == "7\n"
 
 
@@ -319,8 +319,8 @@ def test_the_emulated_pico_is_repaired_and_checked_while_a_timer_and_a_loop_run(
         board = served(port)
         timer = "import machine\nt = machine.Timer(freq=20, callback=lambda t: print('tick'))\n"
         board.write("/main.py", timer + LOOP)
-        board.write("/lib/steadyloop/laws/laws/transfer.mpy", b"M\x06")
-        board.write("/lib/steadyloop/laws/laws/pid.py", firmware_sources()["laws/pid.py"][:100])
+        board.write("/lib/steadyloop/laws/transfer.mpy", b"M\x06")
+        board.write("/lib/steadyloop/laws/pid.py", firmware_sources()["laws/pid.py"][:100])
         start_main(board)
         done = flash(port)
         assert board.read("/main.py") == timer + LOOP
