@@ -45,11 +45,6 @@ def __getattr__(name: str) -> "Any":
     return lookup(name, globals())
 
 
-def _later(module: str, place: int, arguments: "Any", keywords: "Any") -> "Any":
-    """Call a function that `flash` has moved out of `module`: see `seldom` in unloading.py."""
-    return __import__(module + "_seldom", None, None, ("_all",))._all[place](*arguments, **keywords)
-
-
 # MicroPython's `import *` heeds this list from 1.26, but does not ask `__getattr__` for it.
 if sys.implementation.version >= (1, 26):
     __all__ = __getattr__("__all__")

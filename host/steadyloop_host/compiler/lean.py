@@ -32,7 +32,8 @@ def compile_lean(build: Callable[[bytes, str, str], bytes], source: bytes, path:
 
 def _with_numbers(source: bytes) -> bytes:
     """`source` with each name from a module of numbers replaced by its value, and that import blanked."""
-    tree, lines, values = ast.parse(source), source.split(b"\n"), {}
+    tree, lines = ast.parse(source), source.split(b"\n")
+    values: dict[str, int] = {}
     for node in tree.body:
         if isinstance(node, ast.ImportFrom) and node.module in _NUMBERS:
             module = vars(importlib.import_module(node.module))

@@ -99,7 +99,7 @@ def firmware_files(arch: str | None, *, strict: bool = True, machine_code: bool 
     if machine_code:
         build = compile_machine_code
         sources = sources | {name: text for name, make in BESIDE_MACHINE_CODE.items() if (text := make(arch))}
-    files = {}
+    files: dict[str, bytes] = {}
     for name, source in sources.items():
         path = "forward.py" if source == sources.get("forward.py") else name  # so that it is compiled once
         try:

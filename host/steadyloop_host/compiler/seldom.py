@@ -6,7 +6,7 @@ Both modules keep the source's line numbers, so a traceback points to the source
 import ast
 import copy
 
-SUFFIX = "_seldom"  # `_later` in the firmware's __init__.py knows this, and the list `_all`.
+SUFFIX = "_seldom"  # `_later` in the firmware's loops/__init__.py knows this, and the list `_all`.
 
 _STAND_IN = "def {name}(*a, **k): return _later(__name__, {place}, a, k)"
 
@@ -17,7 +17,7 @@ def split(source: bytes, module: str) -> tuple[bytes, bytes] | None:
         return None
     tree, lines = ast.parse(source), source.decode().split("\n")
     kept, moved = list(lines), [""] * len(lines)
-    owned = [(None, node) for node in tree.body]
+    owned: list[tuple[ast.ClassDef | None, ast.stmt]] = [(None, node) for node in tree.body]
     owned += [(kind, node) for kind in tree.body if isinstance(kind, ast.ClassDef) for node in kind.body]
     marked = [
         (kind, node) for kind, node in sorted(owned, key=lambda pair: pair[1].lineno) if _is_marked(node)
@@ -51,7 +51,7 @@ def split(source: bytes, module: str) -> tuple[bytes, bytes] | None:
     # The module's docstring gives up its lines.
     for at in range(tree.body[0].end_lineno or 0):
         kept[at] = ""
-    kept[0] = "from steadyloop import _later"
+    kept[0] = "from steadyloop.loops import _later"
     moved[0] = f"from {module} import {', '.join(borrowed)}; _all = []; _keep = lambda f: _all.append(f) or f"
     return "\n".join(kept).encode(), "\n".join(moved).encode()
 

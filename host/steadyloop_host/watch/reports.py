@@ -136,7 +136,7 @@ def facts_of(description: str, board: str) -> tuple[int, Facts]:
         }
         y_range, u_range = checks.interval("y_range", y_range), checks.interval("u_range", u_range)
         law = next((row[0] for row in steadyloop.LAWS if row[2] == kind), None)
-        guard = limits and zip(("y_limits", "stall", "patience"), limits, strict=True)
+        guard = zip(("y_limits", "stall", "patience"), limits or (), strict=False)
         return revision, Facts(
             **labels,
             board=board,
@@ -147,7 +147,7 @@ def facts_of(description: str, board: str) -> tuple[int, Facts]:
             law=law or kind,
             controller=table_of(law, gains) if law and gains is not None else None,
             terms=tuple(terms),
-            guard=guard and {key: value for key, value in guard if value is not None},
+            guard=limits and {key: value for key, value in guard if value is not None},
             wiring=checks.table("loop.about's wiring", about.get("wiring", {})),
         )
     except InputError as error:

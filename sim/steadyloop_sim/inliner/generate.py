@@ -48,12 +48,12 @@ def generated_modules() -> dict[str, str]:
         name = module.__name__.rpartition(".")[2]
         banner = _BANNER.format(name=name)
         modules[f"{name}_words.py"] = banner + _constants(module)
-        for kernel in kernels:
-            source = flat_function(kernel).source
-            if kernel is sample.tick:
+        for function in kernels:
+            source = flat_function(function).source
+            if function is sample.tick:
                 source = _with_calls_at_hand(source)
             imports = _IMPORT.replace("ptr32", "ptr16, ptr32") if "ptr16" in source else _IMPORT
-            modules[f"{kernel.__name__}.py"] = f"{banner}{imports}\n\n{source}"
+            modules[f"{function.__name__}.py"] = f"{banner}{imports}\n\n{source}"
     return modules
 
 

@@ -119,7 +119,7 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
             yield from _nested(constant)
 
 
-def _contents(function: FunctionType, parts: Mapping[str, Any]) -> Iterator[Any]:
+def _contents(function: Any, parts: Mapping[str, Any]) -> Iterator[Any]:
     """All that decides the machine code: bytecode and constants, here and in every function called."""
     yield function.__defaults__
     for code in _nested(function.__code__):
