@@ -259,6 +259,20 @@ def test_a_stop_whose_write_fails_raises_and_leaves_the_timer_trying(bench):
     assert (bench.written[-1], bench.callback, bench.printed) == (SAFE, None, [loop.error])
 
 
+def test_a_write_that_is_slow_to_fail_leaves_the_main_program_half_of_the_time(bench):
+    def write(u):
+        if bench.now:
+            tries.append(bench.now)
+            bench.now += 50_000
+            raise OSError("timed out")
+
+    tries = []
+    PinLoop(PID(kp=1, dt=0.001, **RANGES), bench.read, write, setpoint=40, timer=bench).start()
+    bench.run(2_000_000)
+    gaps = [b - a for a, b in zip(tries[3:], tries[4:], strict=False)]
+    assert len(gaps) > 10 and set(gaps) == {100_000}
+
+
 def test_the_watchdog_is_not_fed_while_the_output_is_unknown(bench):
     fed = []
     StuckBus(bench, 3_000, 8_000).loop(watchdog=lambda: fed.append(bench.now // 1000)).start()

@@ -20,9 +20,9 @@ def read():
 
 def write(u):
     if stuck:
-        raise fault
+        time.sleep_us(stuck)  # as an I2C bus times out
+        raise OSError(5)
     pwm.duty_u16(u)
-fault = OSError(5)
 
 def start(read=adc.read_u16, write=pwm.duty_u16, **options):
     global loop
@@ -79,12 +79,14 @@ loop.serve(0.003)
     assert not is_on(pico)
 
 
-def test_a_write_that_fails_for_a_while_is_tried_until_the_output_is_safe(pico):
-    pico.exec("start(write=write); stuck = True; time.sleep_ms(10)")
+@pytest.mark.parametrize("timeout_us", [1, 900])
+def test_a_write_that_fails_for_a_while_is_tried_until_the_output_is_safe(pico, timeout_us):
+    pico.exec(f"start(write=write); stuck = {timeout_us}; time.sleep_ms(10)")
     assert is_on(pico) and math.isnan(float(pico.exec("print(loop.u)")))
-    assert pico.repl.eval("(loop.running, loop.error is fault)") == (False, True)
-    printed = pico.exec("stuck = False; time.sleep_ms(3)")
-    assert not is_on(pico) and pico.repl.eval("loop.u") == 0 and "OSError" in printed
+    running, hard, error = pico.repl.eval("(loop.running, loop.hard, type(loop.error).__name__)")
+    assert (running, error) == (False, "MemoryError" if hard else "OSError")  # An exception allocates.
+    printed = pico.exec("stuck = False; time.sleep_ms(20)")
+    assert not is_on(pico) and pico.repl.eval("loop.u") == 0 and error in printed
 
 
 def test_a_write_that_allocates_only_for_the_safe_output_still_gets_there_on_a_hard_timer(pico):

@@ -5,19 +5,30 @@
 from steadyloop.viper import micropython, ptr16, ptr32
 
 
-CALLS = ('retry', 'feed', 'clock', 'read_counts', 'read', 'law_step_counts', 'law_step', 'check', 'write', 'halt', 'finish')
+CALLS = ('clock', 'retry', 'feed', 'read_counts', 'read', 'law_step_counts', 'law_step', 'check', 'write', 'halt', 'finish')
 
 
 @micropython.viper
 def tick(self, failed: int) -> int:
-    _retry, _feed, _clock, _read_counts, _read, _law_step_counts, _law_step, _check, _write, _halt, _finish = self.calls
+    _clock, _retry, _feed, _read_counts, _read, _law_step_counts, _law_step, _check, _write, _halt, _finish = self.calls
     w = ptr32(self.sample_w)
-    if int(failed):
+    failed = int(failed)
+    r = 0
+    if w[0] == 2:
+        clock = int(_clock())
+        r = 0
+        late = (clock - w[9] + 536870912 & 1073741823) - 536870912
+        if failed:
+            w[9] = clock + late & 1073741823
+        elif late >= 0:
+            w[9] = clock
+            r = 1
+            _retry()
+    elif failed:
         if w[0] == 1:
             w[0] = 2
             w[5] = w[6]
-    elif w[0] == 2:
-        _retry()
+            r = 1
     elif w[1] & 4:
         _feed()
     if w[0] == 1:
@@ -101,7 +112,8 @@ def tick(self, failed: int) -> int:
                     w[19] = carry
                     w[15] = w[15] - 1
                     r = r - 1
-    if w[0] == 2:
+        r = int(w[0] == 2)
+    if r:
         _halt(w[6])
         w[0] = 3
     r = 0

@@ -193,7 +193,7 @@ class PinLoop(Loop):
 
     def _raise_error(self) -> None:
         if self.hard and isinstance(self.error, MemoryError):
-            raise MemoryError("read, write or the law allocated on a hard timer; pass hard=False")
+            raise MemoryError("read, write or the law allocated or raised on a hard timer; pass hard=False")
         super()._raise_error()
 
     @seldom
