@@ -89,52 +89,33 @@ def take(s: State, r: int, y: int) -> int:
 def tick(s: State, failed: int) -> int:
     """A timer's call. If it raises, call it again with `failed`. Returns whether to print the loop's error.
 
-    The safe output is written from here, with no deeper call than a sample makes, and again at later ticks
-    until that works. Meanwhile the watchdog is not fed. Then `finish` stops the timer.
+    The safe output is written from here, with no deeper call than a sample makes. If that fails, each later
+    tick calls `retry`, and does not feed the watchdog. Once the output is safe, `finish` stops the timer.
     """
-    owed = 0
     if s.state == UNSAFE:
-        owed = due_again(s, failed)
-    elif failed:
+        if not failed:
+            s.retry()
+    else:
+        if failed:
+            if s.state == RUNNING:
+                s.state, s.u = UNSAFE, s.safe
+        elif s.options & WATCHDOG:
+            s.feed()
         if s.state == RUNNING:
-            s.state, s.u, owed = UNSAFE, s.safe, 1
-    elif s.options & WATCHDOG:
-        s.feed()
-    if s.state == RUNNING:
-        timed(s)
-        owed = int(s.state == UNSAFE)
-    if owed:
-        s.halt(s.safe)
-        s.state = ENDING
+            timed(s)
+        if s.state == UNSAFE:
+            s.halt(s.safe)
+            s.state = ENDING
     unheard = 0
     if s.state == ENDING:
         unheard = s.finish()
     return unheard
 
 
-def due_again(s: State, failed: int) -> int:
-    """Whether to try the safe output again now.
-
-    A write that fails may take long to time out. The main program then gets as long again before the next.
-    """
-    now, owed = s.clock(), 0
-    late = lateness(s, now)
-    if failed:
-        s.due = (now + late) & MASK
-    elif late >= 0:
-        s.due, owed = now, 1
-        s.retry()
-    return owed
-
-
-def lateness(s: State, now: int) -> int:
-    return ((now - s.due + _HALF) & MASK) - _HALF
-
-
 def timed(s: State) -> None:
     """Take the sample that is due, and skip any whose time passes meanwhile."""
     start = s.clock()
-    late = lateness(s, start)
+    late = ((start - s.due + _HALF) & MASK) - _HALF
     # Callbacks queue up behind an overrun. Running them would step the law faster than dt,
     # and on a hard timer leave no time for anything else, Ctrl-C included.
     if late >= -(s.period >> 2):

@@ -167,14 +167,18 @@ class PinLoop(Loop):
         """The safe output is still not written. On a hard timer, the cause may be that `write` allocates."""
         if self.hard:
             schedule(self._write_softly, None)
+        else:
+            self._try_safe(None)
 
     def _try_safe(self, _: object) -> None:
-        if self._w[STATE] == UNSAFE:
+        w, start = self._w, ticks_us()
+        if w[STATE] == UNSAFE and ticks_diff(start, w[DUE]) >= 0:
             try:
                 self._write_safe()
-            except Exception:
-                return
-            self._w[STATE] = ENDING
+                w[STATE] = ENDING
+            except Exception:  # It may have waited for a timeout. The main program gets as long again.
+                now = ticks_us()
+                w[DUE] = now + ticks_diff(now, start) & MASK
 
     def _finish(self) -> bool:
         """The output is safe. Returns whether there is an error that no wait will raise."""
