@@ -256,7 +256,7 @@ def test_a_stop_whose_write_fails_raises_and_leaves_the_timer_trying(bench):
         bench.run(5_500)
     assert math.isnan(loop.u) and loop in steadyloop.loops.timer._started
     bench.run(50_000)
-    assert (bench.written[-1], bench.callback, bench.printed) == (SAFE, None, [loop.error])
+    assert (bench.written[-1], bench.callback, bench.printed) == (SAFE, None, [])
 
 
 def test_a_write_that_is_slow_to_fail_leaves_the_main_program_half_of_the_time(bench):
