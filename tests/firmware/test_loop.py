@@ -1,5 +1,6 @@
 """The pin loop's logic, on a test clock."""
 
+import itertools
 import math
 import sys
 import types
@@ -269,7 +270,7 @@ def test_a_write_that_is_slow_to_fail_leaves_the_main_program_half_of_the_time(b
     tries = []
     PinLoop(PID(kp=1, dt=0.001, **RANGES), bench.read, write, setpoint=40, timer=bench).start()
     bench.run(2_000_000)
-    gaps = [b - a for a, b in zip(tries[3:], tries[4:], strict=False)]
+    gaps = [b - a for a, b in itertools.pairwise(tries[3:])]
     assert len(gaps) > 10 and set(gaps) == {100_000}
 
 

@@ -25,12 +25,12 @@ def compile_lean(build: Callable[[bytes, str, str], bytes], source: bytes, path:
     if path != "steadyloop/viper.py":  # which others ask for these names
         if b"\nTYPE_CHECKING = const(False)" in source:  # A const with an underscore is not stored.
             source = source.replace(b"TYPE_CHECKING", b"_TYPE_CHECKING")
-        source = _without_viper(_with_numbers(source))
+        source = _without_viper(source)
     module = path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
     return build(source, path, arch).replace(_interned(path), _interned(module), 1)
 
 
-def _with_numbers(source: bytes) -> bytes:
+def with_numbers(source: bytes) -> bytes:
     """`source` with each name from a module of numbers replaced by its value, and that import blanked."""
     tree, lines = ast.parse(source), source.split(b"\n")
     values: dict[str, int] = {}

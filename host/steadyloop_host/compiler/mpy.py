@@ -10,7 +10,7 @@ from pathlib import Path
 
 import steadyloop
 from steadyloop_host.compiler import interrupt, machine, seldom, splice
-from steadyloop_host.compiler.lean import compile_lean
+from steadyloop_host.compiler.lean import compile_lean, with_numbers
 from steadyloop_host.errors import BoardError
 from steadyloop_sim.inliner.generate import board_modules
 
@@ -104,7 +104,7 @@ def firmware_files(arch: str | None, *, strict: bool = True, machine_code: bool 
         path = "forward.py" if source == sources.get("forward.py") else name  # so that it is compiled once
         try:
             stem = name.removesuffix(".py")
-            halves = seldom.split(source, f"steadyloop.{stem.replace('/', '.')}") or (source,)
+            halves = seldom.split(with_numbers(source), f"steadyloop.{stem.replace('/', '.')}")
             built = [compile_lean(build, half, f"steadyloop/{path}", arch) for half in halves]
             files.update(zip((f"{stem}.mpy", f"{stem}{seldom.SUFFIX}.mpy"), built, strict=False))
         except (BoardError, SyntaxError):

@@ -11,10 +11,10 @@ SUFFIX = "_seldom"  # `_later` in the firmware's loops/__init__.py knows this, a
 _STAND_IN = "def {name}(*a, **k): return _later(__name__, {place}, a, k)"
 
 
-def split(source: bytes, module: str) -> tuple[bytes, bytes] | None:
-    """The module with stand-ins for those functions, and the module that has them. None if there are none."""
+def split(source: bytes, module: str) -> tuple[bytes, ...]:
+    """The module with stand-ins for those functions; and if there are any, the module that has them."""
     if b"@seldom\n" not in source:
-        return None
+        return (source,)
     tree, lines = ast.parse(source), source.decode().split("\n")
     kept, moved = list(lines), [""] * len(lines)
     owned: list[tuple[ast.ClassDef | None, ast.stmt]] = [(None, node) for node in tree.body]
@@ -40,7 +40,9 @@ def split(source: bytes, module: str) -> tuple[bytes, bytes] | None:
     for node in tree.body:
         span, names = slice(node.lineno - 1, node.end_lineno), _defined(node)
         if isinstance(node, ast.Import | ast.ImportFrom):
-            for target, wanted in ((kept, used), (moved, needed)):
+            # What both use is borrowed. Its module may have been freed, and a new import would make a twin.
+            borrowed += sorted(names & needed & used)
+            for target, wanted in ((kept, used), (moved, needed - used)):
                 target[span] = [_importing(node, wanted), *[""] * (len(lines[span]) - 1)]
         elif " = const(" in lines[span.start]:
             moved[span] = lines[span]
@@ -73,6 +75,8 @@ def _defined(node: ast.stmt) -> set[str]:
             | ast.AnnAssign(ast.Name(name))
         ):
             return {name}
+        case ast.Import(aliases) | ast.ImportFrom(names=aliases):
+            return {alias.asname or alias.name for alias in aliases}
     return set()
 
 
