@@ -13,8 +13,8 @@ from steadyloop_sim.scenario.tank_schedule import tank_schedule
 
 RANGES = ("y_range", "u_range")
 OF_THE_RIG = (*RANGES, "limits", "slew", "deadband", "wrap", "anti_windup")  # so they hold under any law
-_LAWS = tuple(row[0] for row in steadyloop.LAWS)
-_SCHEDULED = tuple(name for name in _LAWS if name != "schedule")
+LAWS = tuple(row[0] for row in steadyloop.LAWS)
+SIMPLE_LAWS = tuple(name for name in LAWS if name != "schedule")  # which a schedule can drive
 _NOT_GAINS = ("law", "base", "file", "class", "dt", "limits", "wrap", *RANGES)
 
 
@@ -29,7 +29,7 @@ def check_table(given: Mapping[str, Any]) -> dict[str, Any]:
     table = checks.plain(given)
     for key in ("law", *RANGES):
         checks.misspelling_of(key, table)
-    checks.choice("law", table.get("law"), (*_LAWS, "python"))
+    checks.choice("law", table.get("law"), (*LAWS, "python"))
     for key, what in zip(RANGES, ("the sensor's span", "the actuator's limits"), strict=True):
         if key not in table:
             raise checks.missing([key], f"add {what}, as {key} = [low, high]")
@@ -105,6 +105,12 @@ def keywords(table: Mapping[str, Any], dt: float, plant: Plant) -> dict[str, Any
     return own | supplied
 
 
+def required_gains(law: Any) -> list[str]:
+    """The gains that a law cannot do without. Empty for anything but one of `SIMPLE_LAWS`."""
+    required = user_code.keywords_of(steadyloop.law_class(law))[1] if law in SIMPLE_LAWS else []
+    return [key for key in required if key not in _NOT_GAINS]
+
+
 def missing_gains(table: Mapping[str, Any], dt: float, plant: Plant) -> tuple[str, ...]:
     """The keys that a built-in law still needs."""
     try:
@@ -152,7 +158,7 @@ def started(controller: Any, table: Mapping[str, Any], plant: Plant) -> Any:
 
 def _schedule_keywords(own: dict[str, Any], plant: Plant) -> dict[str, Any]:
     checks.misspelling_of("base", own)
-    base = checks.choice("base", own.pop("base", None), _SCHEDULED)
+    base = checks.choice("base", own.pop("base", None), SIMPLE_LAWS)
     if "levels" in own:
         if not isinstance(plant, ConicalTank):
             raise InputError("levels needs a conical-tank plant; write [[controller.points]] instead")
@@ -163,8 +169,7 @@ def _schedule_keywords(own: dict[str, Any], plant: Plant) -> dict[str, Any]:
     _check_gains(common, base, also=("points", "levels", "by", "hysteresis"))
     checks.keys(own, own, required=("points",))
     checks.optional(checks.number)("hysteresis", own.get("hysteresis"), least=0)
-    needed = user_code.keywords_of(steadyloop.law_class(base))[1]
-    required = [key for key in ("at", *needed) if key not in (*common, *_NOT_GAINS)]
+    required = [key for key in ("at", *required_gains(base)) if key not in common]
     for index, point in enumerate(own["points"], 1):
         gains = checks.table(f"points (item {index})", point)
         with checks.within(f"points (item {index})."):

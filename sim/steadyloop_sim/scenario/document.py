@@ -6,13 +6,12 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-import steadyloop
-from steadyloop_sim.inputs import checks, user_code
+from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError, MissingKeys
 from steadyloop_sim.inputs.files import StrPath, write_text
 from steadyloop_sim.inputs.toml import format_toml
 from steadyloop_sim.plants import PLANTS
-from steadyloop_sim.scenario.controllers import RANGES
+from steadyloop_sim.scenario.controllers import RANGES, required_gains
 from steadyloop_sim.scenario.model import ScenarioModel
 from steadyloop_sim.scenario.timeline import Conditions, check_controller_takes
 
@@ -70,8 +69,8 @@ class Scenario(ScenarioModel):
 
         With `gains=False` the controller needs only its ranges, and its law defaults to "pid".
         """
-        keys = dict(data)
-        if not gains and isinstance(table := keys.get("controller"), Mapping):
+        keys, table = dict(data), data.get("controller")
+        if not gains and isinstance(table, Mapping):
             checks.misspelling_of("law", table)
             keys["controller"] = {"law": "pid", **table}
         try:
@@ -81,10 +80,11 @@ class Scenario(ScenarioModel):
                 return scenario
             return scenario.check() if check else scenario
         except MissingKeys as error:
-            others = [name for name in _absent(keys, gains) if re.split("[. ]", name)[-1] not in error.keys]
+            needed = required_gains(table.get("law")) if gains and isinstance(table, Mapping) else []
+            others = [name for name in _absent(keys, needed) if re.split("[. ]", name)[-1] not in error.keys]
             if others:
                 error.args = (f"{error}. Also missing: {', '.join(others)}",)
-            elif gains and set(error.keys) & set(_gains_of(keys.get("controller"))):
+            elif set(error.keys) & set(needed):
                 error.args = (f"{error}, or let `steadyloop tune` find the gains",)
             raise
 
@@ -144,28 +144,20 @@ def check_format(version: Any) -> None:
         raise InputError(f"format is {version}, and this release reads {FORMAT}; upgrade steadyloop")
 
 
-def _absent(keys: Mapping[str, Any], gains: bool) -> Iterator[str]:
+def _absent(keys: Mapping[str, Any], gains: list[str]) -> Iterator[str]:
     """Every required key that a file lacks, as far as that can be told before it is read."""
     plant, controller, events = keys.get("plant"), keys.get("controller"), keys.get("event")
     kind = PLANTS.get(str(plant.get("type"))) if isinstance(plant, Mapping) else None
     tables: list[tuple[str, Any, Any]] = [
         ("", keys, _REQUIRED),
         ("plant.", plant, kind._required() if kind and kind.type != "python" else ["type"]),
-        ("controller.", controller, ["law", *(_gains_of(controller) if gains else ()), *RANGES]),
+        ("controller.", controller, ["law", *gains, *RANGES]),
     ]
     if isinstance(events, list):
         tables += [(f"event {index}'s ", event, ["t"]) for index, event in enumerate(events, 1)]
     for place, table, required in tables:
         if isinstance(table, Mapping):
             yield from (place + key for key in required if key not in table)
-
-
-def _gains_of(table: Any) -> list[str]:
-    """The gains that the law of a [controller] table cannot do without."""
-    law = table.get("law") if isinstance(table, Mapping) else None
-    if law == "schedule" or law not in [row[0] for row in steadyloop.LAWS]:
-        return []
-    return [key for key in user_code.keywords_of(steadyloop.law_class(law))[1] if key not in ("dt", *RANGES)]
 
 
 def _check_misplaced(keys: Mapping[str, Any]) -> None:

@@ -7,11 +7,12 @@ from steadyloop_sim.analysis.operating import operating_points
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import StrPath
 from steadyloop_sim.scenario import Scenario
+from steadyloop_sim.scenario.controllers import LAWS
 from steadyloop_sim.scenario.file import load_scenario
 from steadyloop_sim.tuning.result import Tuning
 from steadyloop_sim.tuning.staged import Progress
 from steadyloop_sim.tuning.starts import Unsuited
-from steadyloop_sim.tuning.tuner import LAWS, tune
+from steadyloop_sim.tuning.tuner import tune
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from steadyloop_sim.analysis.operating import OperatingPoint, operating_points
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import StrPath
-from steadyloop_sim.laws import RECORDS
 from steadyloop_sim.linear.small_signal import NotLinear
 from steadyloop_sim.runs.simulation import simulate
 from steadyloop_sim.scenario import Scenario
+from steadyloop_sim.scenario.controllers import LAWS
 from steadyloop_sim.scenario.file import load_scenario
 from steadyloop_sim.tuning import verdict
 from steadyloop_sim.tuning.knobs import Knob, knobs_of, value_at
@@ -22,8 +22,6 @@ from steadyloop_sim.tuning.scoring import REFUSED, Scorer, keeps_firm_limits, ke
 from steadyloop_sim.tuning.searches import METHODS
 from steadyloop_sim.tuning.staged import Progress, Search, Values, gains_of
 from steadyloop_sim.tuning.starts import Table, Unsuited, completed, first_guess, under_law
-
-LAWS = tuple(RECORDS)
 
 # Population and generations: the thesis's, and fewer where each run is plain Python.
 _COMPILED_SIZE = (40, 100)

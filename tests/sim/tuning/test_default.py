@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from steadyloop_sim import InputError, Scenario, load_scenario, margins, simulate, tune
+from steadyloop_sim.scenario.controllers import LAWS
 from steadyloop_sim.tuning import rank_laws
-from steadyloop_sim.tuning.tuner import LAWS
 from support.scenarios import case, hot_end, ratio
 
 QUICK = {"population": 16, "generations": 25}
