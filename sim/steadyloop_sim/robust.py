@@ -123,7 +123,7 @@ def robustness(
     scenario = with_plain_plant(load_scenario(scenario).check())
     share = checks.number("spread", spread, above=0, most=99) / 100
     runs, seed = checks.whole("runs", runs, least=1, most=1_000_000), checks.whole("seed", seed)
-    with checks.within(f"{scenario.source}: " if scenario.source else ""):
+    with checks.within(scenario._place):
         if not scenario.events:
             raise InputError("event is missing, so nothing tests the loop; add a setpoint or a load")
         names = uncertain(scenario.plant, [vary] if isinstance(vary, str) else vary)

@@ -16,13 +16,7 @@ from steadyloop_sim.runs.result import Run
 from steadyloop_sim.runs.trace import Recorder, Trip
 from steadyloop_sim.scenario import Scenario, controllers
 from steadyloop_sim.scenario.tables import Event
-from steadyloop_sim.scenario.timeline import (
-    Conditions,
-    divergence_limits,
-    events_by_step,
-    read_counts,
-    wrapped,
-)
+from steadyloop_sim.scenario.timeline import Conditions, converter, divergence_limits, events_by_step
 
 __all__ = ["Adopt", "Resume", "Rig"]
 
@@ -48,21 +42,20 @@ class Rig:
         self._commands: list[Command] = []
         self._endless = endless
         self._steps = sys.maxsize if endless else scenario.steps
-        self._wraps = scenario.wraps
-        self._y_low, self._y_high = scenario.y_range
-        self._u_range = low, high = scenario.u_range
+        self._read = converter(scenario)
+        self._u_range = scenario.u_range
         self._finite_low, self._finite_high = divergence_limits(scenario)
         self._diverged = False
 
-        model, rest = self._now.model, scenario.plant.u0
+        model = self._now.model
         self._x, self._p = model.x.tolist(), model.p.tolist()
         # Long enough for any dead time that a live change may ask for.
-        self._line = array("d", [rest]) * (min(self._steps, MAX_DELAY_STEPS) + 1)
+        self._line = array("d", [scenario.plant.u0]) * (min(self._steps, MAX_DELAY_STEPS) + 1)
 
         self.k = 0
         self.r = self._now.setpoint
         self.y = float(model.output(self._x, self._p))
-        self.u = self._delivered = min(max(rest, low), high)
+        self.u = self._delivered = scenario.resting_input
         self._y_counts = self._read(self.y)
         self._sampled = -1
         self._notes: list[str] = []
@@ -235,10 +228,6 @@ class Rig:
 
     def _switch(self, on: int) -> None:
         self._switched = self._u_range[on]
-
-    def _read(self, y: float) -> int:
-        low, high = self._y_low, self._y_high
-        return read_counts(wrapped(y, low, high) if self._wraps else y, low, high, self.scenario.sensor.bits)
 
     def _refuse_if_done(self) -> None:
         if self.done:

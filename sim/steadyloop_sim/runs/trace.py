@@ -104,7 +104,7 @@ class Trace:
 
     @cached_property
     def _moves(self) -> Floats:
-        return np.abs(np.diff(self.u, prepend=np.clip(self.scenario.plant.u0, *self.scenario.u_range)))
+        return np.abs(np.diff(self.u, prepend=self.scenario.resting_input))
 
     def _y_near(self, r: Floats, start: int = 0) -> Floats:
         """y from sample `start`, as long as `r`. On a circle, it is taken on the turn nearest r."""

@@ -129,6 +129,12 @@ class ScenarioModel(checks.Record):
         return min(max(0.0, low), high) if self.wiring.safe is None else self.wiring.safe
 
     @property
+    def resting_input(self) -> float:
+        """What the actuator delivers before t = 0."""
+        low, high = self.u_range
+        return min(max(self.plant.u0, low), high)
+
+    @property
     def missing_gains(self) -> tuple[str, ...]:
         """The keys that [controller] lacks. Such a scenario can be tuned, but not run."""
         with checks.within(f"{self._place}controller."):

@@ -5,6 +5,7 @@ None of it depends on the controller, so `timeline` can lay a whole run out in a
 
 import math
 import random
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -37,6 +38,12 @@ def wrapped(y: float, low: float, high: float) -> float:
     return low + (y - low) % (high - low)
 
 
+def converter(scenario: ScenarioModel) -> Callable[[float], int]:
+    """What the scenario's sensor reads, in counts, for any y."""
+    (low, high), bits, wraps = scenario.y_range, scenario.sensor.bits, scenario.wraps
+    return lambda y: read_counts(wrapped(y, low, high) if wraps else y, low, high, bits)
+
+
 def check_controller_takes(event: Event, controller: Any) -> None:
     for key, method in (("limits", "limit_counts"), ("feedforward", "feed_counts")):
         if getattr(event, key) is not None:
@@ -60,7 +67,7 @@ class Conditions:
 
     def __init__(self, scenario: ScenarioModel) -> None:
         self._scenario = scenario
-        place = f"{scenario.source}: " if scenario.source else ""
+        place = scenario._place
         with checks.within(f"{place}plant."):
             self.model = scenario.plant.sampled(scenario.dt)
             start = float(self.model.output(self.model.x, self.model.p))
@@ -165,7 +172,7 @@ class Conditions:
 class Timeline:
     """The conditions at every sample. `sensor_error` is NaN in a dropout, and `manual` is NaN in automatic.
 
-    `models` and `laws` hold the plant and the new gains by the sample at which they take over.
+    `models` holds each plant by the sample at which it takes over.
     """
 
     setpoint: Floats
@@ -175,7 +182,6 @@ class Timeline:
     manual: Floats
     stuck: NDArray[np.bool_]
     models: dict[int, Sampled]
-    laws: dict[int, Any]
 
 
 def events_by_step(scenario: ScenarioModel) -> dict[int, list[Event]]:
@@ -196,14 +202,13 @@ def timeline(scenario: ScenarioModel) -> Timeline:
     now, due = Conditions(scenario), events_by_step(scenario)
     setpoint, load, error, manual = np.empty((4, scenario.steps))
     counts, stuck = np.empty(scenario.steps, dtype=np.int64), np.empty(scenario.steps, dtype=bool)
-    models, laws = {0: now.model}, {}
+    models = {0: now.model}
     for k in range(scenario.steps):
         for event in due.get(k, ()):
-            if (law := now.change(event, k)) is not None:
-                laws[k] = law
+            now.change(event, k)
             if event.plant:
                 models[k] = now.model
         setpoint[k], load[k], error[k] = now.setpoint_at(k), now.load, now.sensor_error(k)
         manual[k] = math.nan if now.manual is None else now.manual
         counts[k], stuck[k] = now.counts_at(k), k < now.stuck_until
-    return Timeline(setpoint, counts, load, error, manual, stuck, models, laws)
+    return Timeline(setpoint, counts, load, error, manual, stuck, models)

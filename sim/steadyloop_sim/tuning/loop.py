@@ -16,7 +16,7 @@ from steadyloop_sim.runs.result import Run
 from steadyloop_sim.runs.simulation import simulate
 from steadyloop_sim.runs.trace import Trip
 from steadyloop_sim.scenario import Scenario, controllers
-from steadyloop_sim.scenario.timeline import divergence_limits, events_by_step, read_counts, timeline, wrapped
+from steadyloop_sim.scenario.timeline import converter, divergence_limits, events_by_step, timeline
 
 Gains = Mapping[str, Any]
 
@@ -99,30 +99,18 @@ class CompiledLoop(PlainLoop):
             np.array(part.w if part else [], dtype=np.int32) for part in (self._guard, relay, sample)
         ]
 
-        y_range, u_range, bits = scenario.y_range, scenario.u_range, scenario.sensor.bits
-
-        def read(y: float) -> int:
-            return read_counts(wrapped(y, *y_range) if scenario.wraps else y, *y_range, bits)
-
         r_counts = laid_out.setpoint_counts
         self._timeline = (r_counts, laid_out.sensor_error, laid_out.load, laid_out.manual, laid_out.stuck)
-        dropout = scenario.faults.dropout_value
+        read, dropout = converter(scenario), scenario.faults.dropout_value
         self._finite = divergence_limits(scenario)
-        sensor = bits, -1 if dropout is None else read(dropout), scenario.wraps
-        self._rig = (
-            scenario.dt,
-            scenario.plant.u0,
-            scenario.safe_output,
-            *y_range,
-            *u_range,
-            *self._finite,
-            *sensor,
-        )
+        ranges = *scenario.y_range, *scenario.u_range, *self._finite
+        sensor = scenario.sensor.bits, -1 if dropout is None else read(dropout), scenario.wraps
+        self._rig = (scenario.dt, scenario.plant.u0, scenario.safe_output, *ranges, *sensor)
 
         # An event at t = 0 may replace the plant, but only after its first output has been read.
         start = scenario.plant.sampled(scenario.dt)
         self._x0, self._y0 = start.x, float(start.output(start.x, start.p))
-        self._held = (read(self._y0), resting_input(scenario), -1)
+        self._held = (read(self._y0), scenario.resting_input, -1)
 
         # The kernel runs from one change of plant, or command to the law, to the next.
         commands = [k for k, due in self._due.items() if any(_COMMANDS & e.to_dict().keys() for e in due)]
@@ -167,9 +155,3 @@ class CompiledLoop(PlainLoop):
         except (ValueError, ArithmeticError) as error:
             raise Refused(str(error)) from None
         return controllers.started(law, self.scenario.controller, self.scenario.plant)
-
-
-def resting_input(scenario: Scenario) -> float:
-    """What the actuator delivers before t = 0."""
-    low, high = scenario.u_range
-    return min(max(scenario.plant.u0, low), high)

@@ -11,7 +11,6 @@ import numpy as np
 
 from steadyloop_sim.laws import RECORDS
 from steadyloop_sim.scenario import Scenario
-from steadyloop_sim.tuning.loop import resting_input
 from steadyloop_sim.tuning.starts import largest_error
 
 Bounds = tuple[float, float, float | None]  # low, high and `Knob.least`
@@ -96,7 +95,7 @@ def _probe(scenario: Scenario) -> tuple[float, float, float]:
     The second is 0 for a nonlinear plant, where it would hold only at the start. The sign is 0 if y swings.
     """
     (u_low, u_high), (y_low, y_high) = scenario.u_range, scenario.y_range
-    rest, steps = resting_input(scenario), min(scenario.steps, _PROBE_STEPS)
+    rest, steps = scenario.resting_input, min(scenario.steps, _PROBE_STEPS)
     step = math.copysign((u_high - u_low) / 10, u_high + u_low - 2 * rest)
     furthest = 1000 * (y_high - y_low) / abs(step)
     try:

@@ -12,7 +12,6 @@ from steadyloop_sim.scenario import Scenario
 from steadyloop_sim.scenario.tables import Event
 from steadyloop_sim.scenario.timeline import Conditions
 from steadyloop_sim.tuning.knobs import Knob
-from steadyloop_sim.tuning.loop import resting_input
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ def _disturbances_only(scenario: Scenario) -> Scenario:
 
     That setpoint is the starting one, as in the paper, if the plant is linear and u has room both ways.
     """
-    (low, high), rest = scenario.u_range, resting_input(scenario)
+    (low, high), rest = scenario.u_range, scenario.resting_input
     free = (
         scenario.plant.type in ("lags", "transfer-function")
         and min(rest - low, high - rest) > (high - low) / 4

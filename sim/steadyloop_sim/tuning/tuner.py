@@ -59,7 +59,7 @@ def tune(
     generations = checks.optional(checks.whole)("generations", generations, least=1, most=1_000_000)
     first = None if given.instance is None and given.missing_gains else given.check()
 
-    with checks.within(f"{given.source}: " if given.source else ""):
+    with checks.within(given._place):
         _check_tunable(given, goal)
         scenario = under_law(given, law) if law and law != given.law else given
         if scenario.missing_gains:
