@@ -141,18 +141,18 @@ def robustness(
         loop = loop_for(off_model(scenario, factors))
         run = loop.as_run(loop.trace({}))
         found = run._margins
-        trouble = None if run.stopped else instability(run, found)
+        trouble = None if run.stopped else instability(run)
         broken = {each.metric for each in run.expectations if not each.passed}
         if trouble:
             broken.add("unstable" if found and not found.stable else "unsettled")
         if run._trip_failure:
             broken.add("guard")
+        if run.stopped:
+            broken = {"diverged"}
         if progress:
             progress(next(done), 1 + len(corners) + runs)
         failures = [*filter(None, [trouble]), *run.failures]
-        return Trial(
-            factors, figures(run, found), failures, frozenset(["diverged"] if run.stopped else broken)
-        ), run
+        return Trial(factors, figures(run, found), failures, frozenset(broken)), run
 
     kept = {"nominal": attempt({}), "mismatch": max(map(attempt, corners), key=_badness)}
     kept["worst"] = kept["mismatch"]

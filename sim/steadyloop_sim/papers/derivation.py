@@ -152,8 +152,7 @@ class _Case:
 
     def __init__(self, law: str, ratio: float, objective: str, max_ms: float | None) -> None:
         start = step_test(law, ratio, simc(1, 1, ratio), filtered=max_ms is not None)
-        limit: dict[str, Any] = {} if max_ms is None else {"max_ms": max_ms}
-        tuning = tune(start, objective=objective, **limit, **_SEARCH)
+        tuning = tune(start, objective=objective, max_ms=max_ms, **_SEARCH)
         self.ratio, self.score, self._objective = ratio, tuning.score, objective
         self.best = Gains(*(tuning.scenario.controller[name] for name in ("kp", "ki", "kd")))
         self._scenario, self._keywords, self._loop = start, start.controller_keywords(), loop_for(start)

@@ -58,8 +58,13 @@ class Knob:
         return min(max(place, 0.0), 1.0)
 
     @property
-    def starts_inside(self) -> bool:
-        return self.start is None or self.low <= self.start <= self.high
+    def clamped_start(self) -> float | None:
+        return None if self.start is None else min(max(self.start, self.low), self.high)
+
+    @property
+    def reaches_zero(self) -> bool:
+        """The axis is logarithmic, but for a ramp down to a bound of 0."""
+        return bool(self.least) and 0 in (self.low, self.high)
 
     @property
     def _bend(self) -> float:
@@ -68,7 +73,7 @@ class Knob:
 
     @property
     def _ramp(self) -> float:
-        return _RAMP if 0 in (self.low, self.high) else 0.0
+        return _RAMP if self.reaches_zero else 0.0
 
     @property
     def _ratio(self) -> float:

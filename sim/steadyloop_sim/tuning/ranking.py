@@ -44,11 +44,8 @@ def rank_laws(scenario: Scenario | StrPath, *, progress: Progress | None = None,
 
         def report(done: int, total: int, note: str, index: int = index) -> None:
             if progress:
-                progress(
-                    1000 * index + 1000 * min(done, total) // total,
-                    1000 * len(LAWS),
-                    f"{LAWS[index]}: {note}",
-                )
+                share = 1000 * min(done, total) // total
+                progress(1000 * index + share, 1000 * len(LAWS), f"{LAWS[index]}: {note}")
 
         try:
             if law == "schedule" != given.law:

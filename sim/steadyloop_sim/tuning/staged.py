@@ -98,9 +98,7 @@ class Search:
 
         # A parameter that this scenario does not test has drifted at random: put it back.
         # And a logarithmic axis only nears 0, where a term is best left out.
-        zeros = [
-            (index, 0.0) for index, knob in enumerate(knobs) if knob.least and 0 in (knob.low, knob.high)
-        ]
+        zeros = [(index, 0.0) for index, knob in enumerate(knobs) if knob.reaches_zero]
         for index, value in [*zeros, *enumerate(start)]:
             undone = [*best[:index], value, *best[index + 1 :]]
             if scorer.cost(gains(undone)) <= min(least + _NO_DIFFERENCE, start_cost):

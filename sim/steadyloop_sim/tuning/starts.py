@@ -134,7 +134,7 @@ def under_law(scenario: Scenario, law: str) -> Scenario:
 
 def completed(scenario: Scenario, bounds: Bounds) -> Scenario:
     """The scenario with starting values for the gains that it leaves out."""
-    given, guess = scenario.controller, first_guess(scenario, bounds)
+    given, guess = scenario.controller, first_guess(scenario, operating_points(scenario)[0], bounds or USUAL)
     if scenario.law != "schedule":
         return scenario.replace(controller={"law": scenario.law, **guess, **given})
     points = [
@@ -144,10 +144,9 @@ def completed(scenario: Scenario, bounds: Bounds) -> Scenario:
     return scenario.with_controller(base=given.get("base", "pid"), points=points, levels=None, response=None)
 
 
-def first_guess(scenario: Scenario, bounds: Bounds) -> Table:
+def first_guess(scenario: Scenario, points: Sequence[OperatingPoint], bounds: Bounds) -> Table:
     """Keys of [controller] for the scenario's law, whatever gains it has now."""
-    table, bounds = scenario.controller, bounds or USUAL
-    points, _ = operating_points(scenario)
+    table = scenario.controller
     if scenario.law != "schedule":
         return _guess(scenario.law, _Site(scenario, points, bounds))
     places = [point["at"] for point in table.get("points", ())] or sorted(table.get("levels", ()))

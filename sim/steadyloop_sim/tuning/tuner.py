@@ -66,20 +66,19 @@ def tune(
             scenario = _started(scenario, goal)
         first = first or scenario
         goal, points, notes = _points(scenario, goal)
-        guess = _guess(scenario, goal)
+        guess = _guess(scenario, goal, points)
         scenario, knobs = knobs_of(scenario, guess, shaping=objective is None)
     before = simulate(first)
 
     whole = Scorer(scenario, goal, points)
     # A user's law may compile, but its margins are still measured in Python.
-    size = (
-        _COMPILED_SIZE if whole.loop.compiled and not (points and scenario.law == "python") else _PLAIN_SIZE
-    )
+    quick = whole.loop.compiled and not (points and scenario.law == "python")
+    size = _COMPILED_SIZE if quick else _PLAIN_SIZE
     hints = [{knob: _hinted(knob, guess) for knob in knobs}] if guess else []
     search = Search(
         scenario, points, hints, method, seed, population or size[0], generations or size[1], progress
     )
-    start = {knob: _clamped(knob) for knob in knobs}
+    start = {knob: knob.clamped_start for knob in knobs}
     values = search.best(whole, start)
     cost = whole.cost(gains_of(scenario, values))
     if cost == REFUSED:
@@ -96,7 +95,7 @@ def tune(
 
     tuned = scenario.with_controller(**gains_of(scenario, values))
     after = simulate(tuned)
-    failures, warnings = verdict.judge(goal, after, after._margins)
+    failures, warnings = verdict.judge(goal, after)
     return Tuning(
         scenario=tuned,
         before=before,
@@ -174,11 +173,11 @@ def _points(scenario: Scenario, goal: Goal) -> tuple[Goal, list[OperatingPoint],
     return goal, operating_points(scenario)[0], []
 
 
-def _guess(scenario: Scenario, goal: Goal) -> Table | None:
+def _guess(scenario: Scenario, goal: Goal, points: list[OperatingPoint]) -> Table | None:
     """Limits on margins can leave so little room that a search needs to be shown where it is."""
-    if goal.bounds and scenario.law != "python":
+    if points and scenario.law != "python":
         with contextlib.suppress(Unsuited, NotLinear):
-            return first_guess(scenario, goal.bounds)
+            return first_guess(scenario, points, goal.bounds)
     return None
 
 
@@ -187,23 +186,18 @@ def _hinted(knob: Knob, guess: Table) -> float | None:
     return knob.start if value is None else value
 
 
-def _clamped(knob: Knob) -> float | None:
-    return None if knob.start is None else min(max(knob.start, knob.low), knob.high)
-
-
 def _cautions(scenario: Scenario, values: Values) -> list[str]:
     found = []
     if outside := [
-        knob.name for knob in values if not knob.starts_inside and (scenario.tune or knob.path[-1] != "scale")
+        knob.name
+        for knob in values
+        if knob.start != knob.clamped_start and (scenario.tune or knob.path[-1] != "scale")
     ]:
         found.append(f"{', '.join(outside)} started outside the bounds, so the start could not be kept")
     pinned = [
         knob.name
         for knob, value in values.items()
-        if knob.least
-        and 0 in (knob.low, knob.high)
-        and value
-        and math.isclose(abs(value), max(-knob.low, knob.high), rel_tol=0.02)
+        if knob.reaches_zero and value and math.isclose(abs(value), max(-knob.low, knob.high), rel_tol=0.02)
     ]
     if pinned and not scenario.tune:
         found.append(

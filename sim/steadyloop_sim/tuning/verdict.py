@@ -9,19 +9,17 @@ from steadyloop_sim.tuning.loop import Refused, loop_for
 _NAMES = {"ms": "Ms", "u_noise": "the noise on u, in % of u_range,"}
 
 
-def instability(run: Run, found: Margins | None) -> str | None:
+def instability(run: Run) -> str | None:
     """That the loop keeps oscillating, runs away, or is unstable whatever this run happened to show."""
-    return run.instability or (found.instability if found else None)
+    return run.instability or (run._margins.instability if run._margins else None)
 
 
-def judge(goal: Goal, run: Run, found: Margins | None) -> tuple[list[str], list[str]]:
+def judge(goal: Goal, run: Run) -> tuple[list[str], list[str]]:
     """The failures, and the warnings."""
-    trouble = run.stopped or instability(run, found)
+    trouble, found = run.stopped or instability(run), run._margins
     over = goal.firm.broken(found) if found and found.stable else []
-    broken = [
-        str(limit) for limit in (*(each for each in goal.broken(run) if each.metric not in _NAMES), *over)
-    ]
-    failures, warnings = [*filter(None, [trouble, run._trip_failure]), *broken], []
+    broken = [limit for limit in goal.broken(run) if limit.metric not in _NAMES] + over
+    failures, warnings = [*filter(None, [trouble, run._trip_failure]), *map(str, broken)], []
 
     if not (trouble or run.tripped):
         try:
