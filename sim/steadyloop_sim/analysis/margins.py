@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -109,7 +109,7 @@ def margins(scenario: Scenario | StrPath) -> Margins:
     for place in places:
         if (key := place.loop(scenario)) not in loops:
             loops[key] = _at(place, scenario, keywords, warnings)
-        found.append(dataclasses.replace(loops[key], t=place.t, setpoint=place.setpoint, u=place.u))
+        found.append(PointMargins(**loops[key], t=place.t, setpoint=place.setpoint, u=place.u))
         if bound := _passed_bound(place, scenario):
             warnings.append(
                 f"from t = {place.t:g}, y = {place.setpoint:g} takes u = {place.u:.4g}, outside {bound}"
@@ -139,21 +139,16 @@ def _passed_bound(place: OperatingPoint, scenario: Scenario) -> str | None:
     return None if low - slack <= place.u <= high + slack else f"the limits of {low:g} to {high:g}"
 
 
-def _at(place: OperatingPoint, scenario: Scenario, keywords: Keywords, warnings: list[str]) -> PointMargins:
+def _at(place: OperatingPoint, scenario: Scenario, keywords: Keywords, warnings: list[str]) -> dict[str, Any]:
+    """The fields of `PointMargins` that are the same for all points with the same loop."""
     law, scales = place.feedback(scenario, keywords), (scenario.dt, noise_scale(scenario))
     loop = OpenLoop(place.spectrum, law.small)
     large = max((OpenLoop(place.spectrum, end) for end in law.large), key=lambda end: end.ms, default=None)
     if law.inner and not law.inner.stable:
         loop.stable = False
         warnings.append("the tracking gains do not hold even the law's own model")
-    ends: dict[str, Any] = {
-        "large_error": large and large.figures(*scales),
-        "loop": loop,
-        "large_loop": large,
-    }
-    return PointMargins(
-        **_named(loop.figures(*scales)), t=place.t, setpoint=place.setpoint, u=place.u, **ends
-    )
+    far = large and large.figures(*scales)
+    return {**_named(loop.figures(*scales)), "large_error": far, "loop": loop, "large_loop": large}
 
 
 def margins_if_any(scenario: Scenario) -> Margins | None:
@@ -172,8 +167,7 @@ def _both_ends(figures: Margins | PointMargins) -> dict[str, Any]:
     return {**_named(figures), "large_error": figures.large_error and _named(figures.large_error)}
 
 
-def _worst(several: Iterable[Figures]) -> dict[str, Any]:
-    each = list(several)
+def _worst(each: Sequence[Figures]) -> dict[str, Any]:
     least = {
         name: min(getattr(one, name) for one in each)
         for name in ("stable", "gain_margin", "phase_margin", "delay_margin")
