@@ -14,6 +14,8 @@ from typing import Any, NoReturn
 
 from steadyloop.parts.words import BIAS, Action, Driven, Halfwords, Place
 from steadyloop_sim.inliner.trees import (
+    OPERATORS,
+    SMALL,
     as_formula,
     assign,
     binary,
@@ -28,18 +30,6 @@ from steadyloop_sim.inliner.values import Fields, Pointer, Value, is_list, outsi
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import read_text
 
-_OPERATORS = (
-    ast.Add,
-    ast.Sub,
-    ast.Mult,
-    ast.FloorDiv,
-    ast.LShift,
-    ast.RShift,
-    ast.BitAnd,
-    ast.BitOr,
-    ast.BitXor,
-)
-_COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq)
 _INSTEAD: dict[Any, str] = {
     ast.For: "write a while loop",
     ast.IfExp: "write an if statement",
@@ -243,7 +233,7 @@ class _Call:
                 )
             case ast.UnaryOp(ast.Not(), operand):
                 return ast.UnaryOp(ast.Not(), self.test(operand))
-            case ast.Compare(left, [op], [right]) if isinstance(op, _COMPARISONS):
+            case ast.Compare(left, [op], [right]) if type(op) in OPERATORS:
                 left, right = self.in_order([left, right], self.integer)
                 return ast.Compare(left, [op], [right])
             case ast.Compare():
@@ -289,7 +279,7 @@ class _Call:
             case ast.Tuple(items):
                 return tuple(self.in_order(items, self.integer))
             case ast.BinOp(left, op, right):
-                if not isinstance(op, _OPERATORS):
+                if type(op) not in OPERATORS:
                     self.refuse(node, key=type(op))
                 left, right = self.in_order([left, right], self.integer)
                 if isinstance(op, ast.LShift | ast.RShift) and (known(right) or 0) not in range(32):
@@ -311,7 +301,7 @@ class _Call:
         self.refuse(node)
 
     def constant(self, node: ast.expr, value: Any) -> ast.expr:
-        if not isinstance(value, int) or not -(1 << 30) <= value < 1 << 30:
+        if not isinstance(value, int) or int(value) not in SMALL:
             self.refuse(node, "a constant must be an integer from -2^30 to 2^30 - 1")
         return number(int(value))
 

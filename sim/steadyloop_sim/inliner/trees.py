@@ -7,14 +7,15 @@ from typing import Any
 
 from steadyloop.parts.words import Action, UserQuery
 
-_WORKINGS: dict[type, Any] = {
+# The operators that a kernel may use.
+OPERATORS: dict[type, Any] = {
     **{ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.FloorDiv: operator.floordiv},
     **{ast.LShift: operator.lshift, ast.RShift: operator.rshift},
     **{ast.BitAnd: operator.and_, ast.BitOr: operator.or_, ast.BitXor: operator.xor},
     **{ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge},
     **{ast.Eq: operator.eq, ast.NotEq: operator.ne},
 }
-_SMALL = range(-(1 << 30), 1 << 30)  # Viper takes any larger literal for an object.
+SMALL = range(-(1 << 30), 1 << 30)  # Viper takes any larger literal for an object.
 _SETTING = ast.Load()  # as the context of a word that no step writes
 
 
@@ -71,20 +72,20 @@ def binary(left: ast.expr, op: ast.operator, right: ast.expr) -> ast.expr:
         undefined = (isinstance(op, ast.FloorDiv) and not b) or (
             isinstance(op, ast.LShift | ast.RShift) and b not in range(32)
         )
-        if not undefined and (value := _WORKINGS[type(op)](a, b)) in _SMALL:
+        if not undefined and (value := OPERATORS[type(op)](a, b)) in SMALL:
             return number(value)
     if isinstance(op, ast.Add | ast.Sub):
         # A literal moves to the end of a sum, where a signed word's bias often meets its opposite.
         sign = 1 if isinstance(op, ast.Add) else -1
         (first, a), (second, b) = _split(left), _split(right)
         total = a + sign * b
-        if abs(total) in _SMALL and (first or (second and sign > 0)):
+        if abs(total) in SMALL and (first or (second and sign > 0)):
             rest = ast.BinOp(first, op, second) if first and second else first or second
             assert rest
             return (
                 ast.BinOp(rest, ast.Add() if total > 0 else ast.Sub(), number(abs(total))) if total else rest
             )
-        if first is None and second and abs(total) in _SMALL:
+        if first is None and second and abs(total) in SMALL:
             return ast.BinOp(number(total), op, second)
     elif b == (1 if isinstance(op, ast.Mult | ast.FloorDiv) else -1 if isinstance(op, ast.BitAnd) else 0):
         return left
@@ -124,7 +125,7 @@ def substituted(node: ast.expr, values: Mapping[str, ast.expr]) -> ast.expr:
         case ast.Compare(left, [comparison], [right]):
             left, right = substituted(left, values), substituted(right, values)
             if known(left) is not None and known(right) is not None:
-                return number(int(_WORKINGS[type(comparison)](known(left), known(right))))
+                return number(int(OPERATORS[type(comparison)](known(left), known(right))))
             return ast.Compare(left, [comparison], [right])
         case ast.UnaryOp(negation, operand):
             operand = substituted(operand, values)
