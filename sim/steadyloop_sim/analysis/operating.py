@@ -76,14 +76,10 @@ def operating_point(scenario: Scenario, plant: Plant, setpoint: float) -> Operat
     """With no load, and the starting gains."""
     model = small_signal(plant, scenario.dt, setpoint, scenario.u_range)
     # A relay acts on u once in a window, which is like holding it for that long.
-    model = dataclasses.replace(
-        model, delay=model.delay + round((scenario.wiring.window or 0) / 2 / scenario.dt)
-    )
-    tables = [
-        scenario.controller,
-        *scenario.controller.get("points", ()),
-        *(e.controller for e in scenario.events),
-    ]
+    held = round((scenario.wiring.window or 0) / 2 / scenario.dt)
+    model = dataclasses.replace(model, delay=model.delay + held)
+    tables = [scenario.controller, *scenario.controller.get("points", ())]
+    tables += [event.controller for event in scenario.events]
     delays = [table["delay"] for table in tables if type(table.get("delay")) in (int, float)]
     longest = round(max(delays, default=0) / scenario.dt) if scenario.law != "python" else 0
     return OperatingPoint(0.0, setpoint, model.u, {}, Spectrum(model, longest))

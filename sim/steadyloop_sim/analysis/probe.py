@@ -53,11 +53,9 @@ def probed(
             area, *others = weights * np.ptp(u_range) / np.ptp(y_range)
             parts = [*(spectrum.q**k for k in range(_TAPS)), *(s / spectrum.lag(s) for s in _SHARES)]
             direct = np.array(others) @ np.array(parts)
-            return (
-                Ratio(direct * spectrum.difference + area, spectrum.difference)
-                if area
-                else Ratio(direct, 1.0)
-            )
+            if not area:
+                return Ratio(direct, 1.0)
+            return Ratio(direct * spectrum.difference + area, spectrum.difference)
     raise NotLinear(f"the controller does not answer small errors in proportion near y = {rest[0]:g}")
 
 

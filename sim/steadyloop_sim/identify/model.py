@@ -153,10 +153,8 @@ class Model:
 
     def _gains(self, dt: float) -> dict[str, Any]:
         """Skogestad's SIMC."""
-        delay, closed_loop_tau = (
-            self.delay + dt / 2,
-            self._closed_loop_tau(dt),
-        )  # The hold adds half a sample.
+        delay = self.delay + dt / 2  # The hold adds half a sample.
+        closed_loop_tau = self._closed_loop_tau(dt)
         if self.damping:
             # Internal model control: the PID's zeros cancel the two poles.
             ki = 1 / (self.gain * (max(closed_loop_tau, 2 * self.tau) + delay))

@@ -82,11 +82,8 @@ def _rewritten(block: Block, values: dict[str, ast.expr]) -> Block:
             case ast.While(test, body):
                 new.append(ast.While(substituted(test, values), _rewritten(body, values), []))
             case ast.If(test, body, orelse):
-                test, body, orelse = (
-                    substituted(test, values),
-                    _rewritten(body, values),
-                    _rewritten(orelse, values),
-                )
+                test = substituted(test, values)
+                body, orelse = _rewritten(body, values), _rewritten(orelse, values)
                 if known(test) is not None:
                     new += body if known(test) else orelse
                 elif body:
@@ -172,11 +169,9 @@ def _short_names(body: Block, clashes: set[tuple[str, str]]) -> dict[str, ast.ex
 
     def worth(group: list[str]) -> float:
         """Viper keeps one integer in a register, r. It serves best many busy locals with short lives."""
-        return (
-            0
-            if "r#1" in group
-            else sum(map(reads.__getitem__, group)) / (1 + max(map(rivals.__getitem__, group)))
-        )
+        if "r#1" in group:
+            return 0
+        return sum(reads[name] for name in group) / (1 + max(rivals[name] for name in group))
 
     taken = {"r": ["r"], "y": ["y"]}
     names: dict[str, ast.expr] = {}

@@ -96,10 +96,8 @@ def binary(left: ast.expr, op: ast.operator, right: ast.expr) -> ast.expr:
         and isinstance(right, ast.BinOp)
         and not isinstance(left, ast.BinOp)
     ):
-        left, right = (
-            right,
-            left,
-        )  # Viper would put a plain operand on the stack while it worked out the other.
+        # Viper would put a plain operand on the stack while it worked out the other.
+        left, right = right, left
     return ast.BinOp(left, op, right)
 
 

@@ -46,9 +46,8 @@ def spread(t: Floats) -> Floats:
     # The log begins and ends part of the way through a tick.
     steps[0] = min(steps[0], period)
     ticks[0] = ticks[1] - counts[0] * steps[0]
-    even = np.repeat(ticks, counts) + (np.arange(t.size) - np.repeat(first, counts)) * np.repeat(
-        steps, counts
-    )
+    within_tick = np.arange(t.size) - np.repeat(first, counts)
+    even = np.repeat(ticks, counts) + within_tick * np.repeat(steps, counts)
     return even - even[0]
 
 

@@ -80,12 +80,9 @@ class RuleComparison:
                 raise InputError(
                     f"none of these rules is robust enough to be the default; name one: {', '.join(results)}"
                 )
-        elif (
-            rule not in results
-            and len(named := [name for name in results if re.fullmatch(f"{re.escape(rule)}-pi?d?", name)])
-            == 1
-        ):
-            rule = named[0]
+        elif rule not in results:
+            named = [name for name in results if re.fullmatch(f"{re.escape(rule)}-pi?d?", name)]
+            rule = named[0] if len(named) == 1 else rule
         return results[checks.choice("rule", rule, results)]
 
     def apply(self, scenario: Scenario, rule: str | None = None) -> Scenario:

@@ -117,10 +117,8 @@ class Recorder:
     """The columns of a trace, filled by rows. The system backs their pages only as they are written."""
 
     def __init__(self, steps: int) -> None:
-        kinds = dict.fromkeys(("r", "y", "u", "step_us", "round_trip_us"), "f8") | {
-            "readings": "u2",
-            "missed": "?",
-        }
+        kinds = dict.fromkeys(("r", "y", "u", "step_us", "round_trip_us"), "f8")
+        kinds |= {"readings": "u2", "missed": "?"}
         self._columns = {name: np.empty(steps, dtype=kind) for name, kind in kinds.items()}
         self._views: list[Any] = [column.data for column in self._columns.values()]
 

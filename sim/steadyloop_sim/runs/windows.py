@@ -57,10 +57,8 @@ def figures(window: Window, scenario: Scenario) -> EventMetrics:
     elif window.moved and (way := abs(target - y[0])) > visible:
         kind, found = "setpoint", metrics.step_metrics(t, y, target, band=max(0.02, noise / way))
     else:
-        kind, found = (
-            "disturbance",
-            metrics.disturbance_metrics(t, y - window.r, 0, floor=max(visible, noise)),
-        )
+        kind = "disturbance"
+        found = metrics.disturbance_metrics(t, y - window.r, 0, floor=max(visible, noise))
     if not window.manual:
         found["final_error"] = abs(target - float(y[-1]))
     found |= metrics.error_integrals(t, window.r - y)

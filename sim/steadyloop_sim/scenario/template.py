@@ -62,10 +62,8 @@ def scenario_template(name: str) -> str:
     """The text of a built-in scenario, with comments."""
     checks.choice("name", name, built_in_scenarios())
     unsaid = {table: dict(keys) for table, keys in _COMMENTS.items()}
-    lines, table = (
-        ["# Edit this, then: steadyloop run FILE. Every key is in the manual, under Scenarios."],
-        "",
-    )
+    lines = ["# Edit this, then: steadyloop run FILE. Every key is in the manual, under Scenarios."]
+    table = ""
     for line in read_text(BUILT_IN / f"{name}.toml").splitlines():
         if heading := re.match(r"\[+([\w.]+)", line):
             table = heading[1]
