@@ -285,22 +285,19 @@ def _outliers(y: Floats, curve: Floats) -> Mask:
     return far
 
 
-def _lags(shape: Floats) -> dict[str, float]:
+def _lags(shape: Floats, unit: float) -> dict[str, Any]:
     if not shape.size:
         return {"tau": 0.0}
     roots = poles(tuple(shape))
     if isinstance(roots[0], complex):
-        return {"tau": float(1 / abs(roots[0])), "damping": float(-roots[0].real / abs(roots[0]))}
-    return {name: float(-1 / root) for name, root in zip(("tau", "tau2"), roots, strict=False)}
+        return {"tau": float(1 / abs(roots[0])) * unit, "damping": float(-roots[0].real / abs(roots[0]))}
+    return {name: float(-1 / root) * unit for name, root in zip(("tau", "tau2"), roots, strict=False)}
 
 
 def _model(point: Floats, gain_unit: float, time_unit: float) -> Model:
     """The model at (gain, *shape, delay) of the scaled record."""
-    lags: dict[str, Any] = {
-        name: value * (1 if name == "damping" else time_unit) for name, value in _lags(point[1:-1]).items()
-    }
     delay = float(point[-1]) if point[-1] > 1e-6 * math.exp(point[1:-1][:1].sum()) else 0.0
-    return Model(gain=float(point[0]) * gain_unit, delay=delay * time_unit, **lags)
+    return Model(gain=float(point[0]) * gain_unit, delay=delay * time_unit, **_lags(point[1:-1], time_unit))
 
 
 def _uncertainty(point: Floats, covariance: Floats, gain_unit: float, time_unit: float) -> dict[str, float]:
