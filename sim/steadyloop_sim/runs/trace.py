@@ -104,7 +104,7 @@ class Trace:
 
     @cached_property
     def _moves(self) -> Floats:
-        return np.abs(np.diff(self.u, prepend=np.clip(self.scenario.plant.u0, *self.scenario.u_range)))
+        return np.abs(np.diff(self.u, prepend=self.scenario.resting_input))
 
     def _y_near(self, r: Floats, start: int = 0) -> Floats:
         """y from sample `start`, as long as `r`. On a circle, it is taken on the turn nearest r."""
@@ -117,10 +117,8 @@ class Recorder:
     """The columns of a trace, filled by rows. The system backs their pages only as they are written."""
 
     def __init__(self, steps: int) -> None:
-        kinds = dict.fromkeys(("r", "y", "u", "step_us", "round_trip_us"), "f8") | {
-            "readings": "u2",
-            "missed": "?",
-        }
+        kinds = dict.fromkeys(("r", "y", "u", "step_us", "round_trip_us"), "f8")
+        kinds |= {"readings": "u2", "missed": "?"}
         self._columns = {name: np.empty(steps, dtype=kind) for name, kind in kinds.items()}
         self._views: list[Any] = [column.data for column in self._columns.values()]
 
