@@ -31,7 +31,7 @@ def test_it_is_a_32_bit_rp2040_with_the_firmware_as_native_code():
     assert pico.exec("import sys; print(sys.platform, sys.maxsize)") == f"rp2 {2**31 - 1}\n"
     sizes = {
         folder + name: size
-        for folder in ("", "generated/")
+        for folder in ("", "devices/", "generated/", "laws/", "link/", "loops/")
         for name, kind, _, size in pico.repl.eval(
             f"list(__import__('os').ilistdir('/lib/steadyloop/{folder}'))"
         )

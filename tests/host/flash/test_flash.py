@@ -29,7 +29,10 @@ from support.micropython import new_pico, pico_image
 
 LAWS = [row[0] for row in steadyloop.LAWS]
 SOURCE = set(firmware_sources())
-NATIVE = {name.replace(".py", ".mpy") for name in SOURCE}
+SELDOM = {
+    name.replace(".py", "_seldom.py") for name, text in firmware_sources().items() if b"@seldom\n" in text
+}
+NATIVE = {name.replace(".py", ".mpy") for name in SOURCE | SELDOM}
 LOOP = "import time\nwhile True:\n    print('looping')\n    time.sleep_ms(20)\n"
 RUN = ["run", "motor", "--lockstep", "--json", "--board"]
 
@@ -131,11 +134,11 @@ def test_an_interrupted_flash_leaves_the_old_firmware_and_the_next_carries_on(vi
     with pytest.raises(KeyboardInterrupt):
         flash(virtual.port, progress=interrupt)
     assert installed(virtual) == SOURCE
-    virtual.write("/lib/steadyloop.part/chen.mpy", "M")
+    virtual.write("/lib/steadyloop.part/generated-chen.mpy", "M")
 
     notes = []
     assert flash(virtual.port, progress=lambda done, total, note: notes.append(note)).checked == LAWS
-    assert "chen.mpy" in notes and "agent.mpy" not in notes
+    assert "generated/chen.mpy" in notes and "generated/pid.mpy" not in notes
     assert virtual.names("/lib") == {"steadyloop"}
 
 
@@ -150,7 +153,7 @@ def test_files_that_another_tool_left_half_copied_are_repaired(virtual):
 
 def test_a_file_that_is_always_damaged_on_the_way_is_not_installed(virtual, monkeypatch):
     def noisy(repl, files, *rest, copy=staging.copy_files, **options):
-        copy(repl, {**files, "laws/pid.py": files["laws/pid.py"][:-1] + b"?"}, *rest, **options)
+        copy(repl, {**files, "laws-pid.py": files["laws-pid.py"][:-1] + b"?"}, *rest, **options)
 
     virtual.remove("laws/pid.py")
     monkeypatch.setattr(staging, "copy_files", noisy)
