@@ -6,11 +6,12 @@ Nothing here allocates after construction. docs/protocol.md describes the frames
 """
 
 from array import array
+from struct import pack_into
 
 from steadyloop.generated.sample_words import MASK, PERIOD, PERIODS
 from steadyloop.link.frames import pack
 from steadyloop.link.protocol import GAP, HEAD, LONGEST, MEAN, SETPOINT, SIZE, U_SPAN, Y_SPAN
-from steadyloop.viper import const, micropython, ptr8, ptr16, ptr32
+from steadyloop.viper import const, micropython, ptr16, ptr32
 
 _RECORDS = const(120)  # the most frames in a report, before its terms, limits, status and tail
 _CLOSING = const(5)  # the most frames that one `fold` adds
@@ -70,7 +71,7 @@ class Tap:
 
     def put(self, op: int, number: int, a: int, b: int) -> None:
         pack(self._frame, op, number, a, b)
-        _copy(self.report, self.length * SIZE, self._frame)
+        pack_into("12s", self.report, self.length * SIZE, self._frame)  # A slice would allocate.
         self.length += 1
 
     def put_wide(self, op: int, number: int, value: int) -> None:
@@ -162,10 +163,3 @@ class Tap:
         w[_U] = u_sum
         w[_U + 1] = u_low
         w[_U + 2] = u_high
-
-
-@micropython.viper
-def _copy(report: object, at: int, frame: object):  # type: ignore[no-untyped-def]
-    to, source = ptr8(report), ptr8(frame)
-    for k in range(int(SIZE)):
-        to[at + k] = source[k]

@@ -176,9 +176,9 @@ class Loop:
             raise ValueError(f"dt must be whole microseconds to 0.1 %, such as {period}e-6")
         self._w[PERIOD] = period
 
-    @seldom
     def _load_server(self) -> None:
-        # That takes a tenth of a second, so a loop that has only just started starts afterwards.
+        # That takes a fifth of a second, so a loop that has only just started starts afterwards.
+        # If this were marked `seldom`, a quick loop would have taken samples before it was loaded.
         fresh, held = self.running and not self.periods, self._held()
         if fresh:
             self.stop()
