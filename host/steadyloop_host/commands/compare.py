@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     from steadyloop_host import open_board, report
+    from steadyloop_host.report import plots, traces
     from steadyloop_host.report.terminal import progress, say
     from steadyloop_host.session.comparison import compare, gather
     from steadyloop_sim.inputs.files import check_output
@@ -45,8 +46,6 @@ def main(args: argparse.Namespace) -> int:
         runs = compare(sources, board=board, progress=update)
 
     if out and out.suffix.lower() in PICTURES:
-        from steadyloop_host.report import plots, traces
-
         plots.save(traces.overlay_figure(runs), out)
     elif out:
         report.write_comparison_report(runs, out, force=args.force)

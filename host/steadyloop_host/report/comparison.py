@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from rich.text import Text
 
-from steadyloop_host.report import terminal
+from steadyloop_host.report import terminal, traces
 from steadyloop_host.report._braille import LABEL_WIDTH, MAX_WIDTH, RESET, Strip, draw
 from steadyloop_host.report.html import Page
 from steadyloop_host.report.labels import labels
@@ -45,12 +45,10 @@ def print_comparison(runs: Mapping[str, Run]) -> None:
 
 def write_comparison_report(runs: Mapping[str, Run], path: StrPath, *, force: bool = False) -> Path:
     """Write the plot and the table as one self-contained HTML file. Only `force` replaces a file."""
-    from steadyloop_host.report.traces import overlay_figure
-
     page = Page("Comparison", ", ".join(runs))
     for caution in _cautions(runs):
         page.callout(caution)
-    page.figure(overlay_figure(runs))
+    page.figure(traces.overlay_figure(runs))
     page.table(_table(runs))
     page.text(DEFINITIONS, "dim")
     page.heading("Scenarios")

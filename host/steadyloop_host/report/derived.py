@@ -1,18 +1,14 @@
 """A derived rule: its coefficients and losses as a table, and its points and fit as a plot."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from steadyloop_host.report import terminal
+from steadyloop_host.report import plots, terminal
 from steadyloop_host.report.html import Page
 from steadyloop_host.report.table import Table
 from steadyloop_sim.papers.derivation import NAMES, Derivation, Piece
 from steadyloop_sim.rules.formulas import JIN, equation_13
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _AXES = ("K kp", "ti / tau", "td / tau")
 
@@ -24,8 +20,6 @@ def print_derivation(derivation: Derivation) -> None:
 
 def write(derivation: Derivation, path: Path) -> None:
     """The report, or only its plot, as the path's suffix says."""
-    from steadyloop_host.report import plots
-
     if not path.suffix.lower().startswith(".htm"):
         plots.save(_figure(derivation), path)
         return
@@ -66,9 +60,7 @@ def _span(piece: Piece) -> str:
     return f"{piece.points[0].ratio:g} to {piece.points[-1].ratio:g}"
 
 
-def _figure(derivation: Derivation) -> "Figure":
-    from steadyloop_host.report import plots
-
+def _figure(derivation: Derivation) -> "plots.Figure":
     figure, panels = plots.subplots(2, 2, height=6.4)
     for piece, color in zip(derivation.pieces, plots.COLORS, strict=False):
         x = [point.ratio for point in piece.points]

@@ -3,14 +3,11 @@
 import html
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from steadyloop import __version__
+from steadyloop_host.report import plots
 from steadyloop_host.report.table import Cell, Table, Tone, printable
 from steadyloop_sim.inputs.files import StrPath, write_text
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 __all__ = ["Page"]
 
@@ -88,10 +85,9 @@ class Page:
         if table.note:
             self._parts.append(_element("p", table.note, "note"))
 
-    def figure(self, figure: "Figure", caption: str = "") -> None:
-        from steadyloop_host.report.plots import svg
-
-        self._parts.append(f"<figure>{svg(figure)}{caption and _element('figcaption', caption)}</figure>")
+    def figure(self, figure: "plots.Figure", caption: str = "") -> None:
+        below = caption and _element("figcaption", caption)
+        self._parts.append(f"<figure>{plots.svg(figure)}{below}</figure>")
 
     def code(self, text: str, folded_under: str = "") -> None:
         """Preformatted text. With `folded_under`, it is hidden until that line is clicked."""

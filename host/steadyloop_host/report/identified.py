@@ -2,19 +2,14 @@
 
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from steadyloop_host.report import terminal
+from steadyloop_host.report import plots, terminal
 from steadyloop_host.report.html import Page
 from steadyloop_host.report.table import Table, number, with_unit
 from steadyloop_sim.identify import Fit, Model, Reduction
-from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.logs.names import unit_of
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 __all__ = [
     "figure",
@@ -101,19 +96,11 @@ def write_report(result: Fit | Reduction, path: Path) -> None:
 
 
 def write_plot(result: Fit | Reduction, path: Path) -> None:
-    from steadyloop_host.report import plots
-
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        plots.save(figure(result), path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}); choose another place") from None
+    plots.save(figure(result), path)
 
 
-def figure(result: Fit | Reduction) -> "Figure":
+def figure(result: Fit | Reduction) -> "plots.Figure":
     """The output and the model's, the error between them, and the input of a log."""
-    from steadyloop_host.report import plots
-
     heights = [3, 1, 1] if isinstance(result, Fit) else [3, 1]
     drawn, axes = plots.subplots(len(heights), height=6.0, sharex=True, height_ratios=heights)
     if isinstance(result, Fit):

@@ -3,19 +3,16 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from steadyloop_host.report import terminal
+from steadyloop_host.report import plots, terminal
 from steadyloop_host.report.html import Page
 from steadyloop_host.report.labels import MARGIN_LABELS
 from steadyloop_host.report.table import Cell, Table, number
 from steadyloop_sim.analysis.margins import FRAGILE_MS, NOISY, Margins, PointMargins
 from steadyloop_sim.linear.frequency import Figures, OpenLoop
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _SMALL = "The loop is nonlinear, so its margins hold for small signals about each operating point."
 _MOST_CURVES = 6
@@ -53,8 +50,6 @@ def print_margins(found: Margins) -> None:
 
 def write(found: Margins, path: Path) -> None:
     """The report, or only its plots, as the path's suffix says."""
-    from steadyloop_host.report import plots
-
     points = sorted(
         sorted(_distinct(found), key=lambda point: -point.ms)[:_MOST_CURVES], key=lambda point: point.t
     )
@@ -84,10 +79,8 @@ FREQUENCY_CAPTION = (
 )
 
 
-def frequency_figure(loops: Mapping[str, OpenLoop], dt: float) -> "Figure":
+def frequency_figure(loops: Mapping[str, OpenLoop], dt: float) -> "plots.Figure":
     """Bode plots of the open loops on the left; their Nyquist and sensitivity plots on the right."""
-    from steadyloop_host.report import plots
-
     figure, (gain, nyquist, phase, sensitivity) = plots.subplots(2, 2, height=7.2)
     guide: dict[str, Any] = {"color": plots.GREY, "linewidth": 0.8}
     circle = np.exp(1j * np.linspace(0, 2 * math.pi, 181))

@@ -1,4 +1,9 @@
-"""Figures in one style. Without pyplot: no window opens, and a script's own plots are left alone."""
+"""Figures in one style. Without pyplot: no window opens, and a script's own plots are left alone.
+
+Matplotlib is slow to import, so that waits until a figure is drawn. Any report may import this module.
+"""
+
+from __future__ import annotations
 
 import io
 import textwrap
@@ -7,21 +12,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib.style
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.rcsetup import cycler
-from matplotlib.text import Annotation, Text
-from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
-from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike, NDArray
 
 from steadyloop_host.report.table import number, printable
 from steadyloop_sim.inputs.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
 __all__ = [
     "BAD",
@@ -56,7 +58,6 @@ _STYLE: dict[Any, Any] = {
     "axes.edgecolor": "#8c959f",
     "axes.formatter.useoffset": False,
     "axes.grid": True,
-    "axes.prop_cycle": cycler(linestyle=["-", "-.", ":"]) * cycler(color=COLORS),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 11,
@@ -64,6 +65,7 @@ _STYLE: dict[Any, Any] = {
     "grid.color": "#e7eaee",
     "svg.fonttype": "none",  # Text stays text: smaller, searchable, and in any script the browser knows.
     "svg.hashsalt": "steadyloop",  # The same figure gives the same bytes.
+    "text.parse_math": False,
     "xtick.color": GREY,
     "xtick.labelsize": 9,
     "ytick.color": GREY,
@@ -75,6 +77,8 @@ def subplots(
     rows: int = 1, columns: int = 1, *, height: float | None = None, **options: Any
 ) -> tuple[Figure, list[Axes]]:
     """A page-wide figure and its axes as a flat list. `options` go to `Figure.subplots`."""
+    from matplotlib.figure import Figure
+
     with _styled():
         figure = Figure(figsize=(_WIDTH, height or 1.4 + 2.0 * rows), layout="constrained")
         return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
@@ -142,6 +146,9 @@ def band(axes: Axes, t: ArrayLike, low: ArrayLike, high: ArrayLike, **style: Any
 
 def legend(axes: Axes, columns: int = 4) -> None:
     """Put the legend above the axes and any labels of `mark_times`, where it hides no data."""
+    from matplotlib.text import Annotation
+    from matplotlib.transforms import ScaledTranslation
+
     # Unlabelled artists are named _child0, _child1, ...; a user's name may start with an underscore too.
     labels = {artist: str(artist.get_label()) for artist in (*axes.lines, *axes.collections, *axes.patches)}
     labels.update(zip(*axes.get_legend_handles_labels(), strict=True))
@@ -210,6 +217,9 @@ def _render(figure: Figure, target: Any, **options: Any) -> None:
 
 def _make_literal(figure: Figure) -> None:
     """Turn mathtext off, so that a name with dollar signs neither changes nor fails to draw."""
+    from matplotlib.text import Text
+    from matplotlib.ticker import FuncFormatter, LogFormatter, NullFormatter
+
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         if isinstance(axis.get_major_formatter(), LogFormatter):  # It writes its labels in mathtext.
             axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
@@ -223,5 +233,8 @@ def _make_literal(figure: Figure) -> None:
 
 @contextmanager
 def _styled() -> Iterator[None]:
-    with matplotlib.style.context(["default", _STYLE, {"text.parse_math": False}]):
+    from matplotlib import rcsetup, style
+
+    cycle = rcsetup.cycler(linestyle=["-", "-.", ":"]) * rcsetup.cycler(color=COLORS)
+    with style.context(["default", _STYLE, {"axes.prop_cycle": cycle}]):
         yield

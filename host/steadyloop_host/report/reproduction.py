@@ -4,17 +4,14 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from steadyloop_host.report import plots
 from steadyloop_host.report.html import Page
 from steadyloop_host.report.table import Cell, Table, Tone, number
 from steadyloop_host.report.terminal import print_table, say
 from steadyloop_sim.papers import Reproduction, load_paper
 from steadyloop_sim.papers.cells import VERDICTS
 from steadyloop_sim.papers.recompute import RowResult
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 __all__ = ["print_reproduction", "write_reproduction_report"]
 
@@ -124,9 +121,7 @@ def _tone(result: Reproduction) -> Tone:
     return "bad" if result.tally.verdicts["miss"] else "good"
 
 
-def _plot(case: Sequence[RowResult]) -> "Figure":
-    from steadyloop_host.report import plots
-
+def _plot(case: Sequence[RowResult]) -> "plots.Figure":
     figure, (axes,) = plots.subplots(height=3.4)
     responses = {result.row.controller: result.response for result in case if result.response}
     longest = max(responses.values(), key=lambda response: response.t[-1])

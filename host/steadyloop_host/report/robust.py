@@ -1,18 +1,14 @@
 """A robustness check, in the terminal and as a page with its envelope plot."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from steadyloop_host.report import terminal
+from steadyloop_host.report import plots, terminal, traces
 from steadyloop_host.report.html import Page
 from steadyloop_host.report.table import Cell, Table, verdict
 from steadyloop_host.report.tuned import figures_table
 from steadyloop_sim.robust import Robustness
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _CASES = (
     "Mismatch: every parameter off by the whole spread. Worst: of that and the sweep, the run that fails, "
@@ -31,8 +27,6 @@ def print_robustness(result: Robustness) -> None:
 
 def write(result: Robustness, path: Path) -> None:
     """The report, or only its plot, as the path's suffix says."""
-    from steadyloop_host.report import plots
-
     if path.suffix.lower() != ".html":
         plots.save(envelope_figure(result), path)
         return
@@ -51,10 +45,8 @@ def write(result: Robustness, path: Path) -> None:
     page.write(path)
 
 
-def envelope_figure(result: Robustness) -> "Figure":
+def envelope_figure(result: Robustness) -> "plots.Figure":
     """y above u: the sweep's envelope, with the nominal, mismatched and worst runs."""
-    from steadyloop_host.report import plots, traces
-
     same = _mismatch_is_worst(result)
     figure = traces.overlay_figure({k: run for k, run in result.runs.items() if not (same and k == "worst")})
     top, bottom = figure.axes

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from steadyloop_host.boards import EMULATED, KINDS
-from steadyloop_host.report import terminal
+from steadyloop_host.report import terminal, traces
 from steadyloop_host.report.html import Page
 from steadyloop_host.report.labels import labels, pins_in_words
 from steadyloop_host.report.margins import margin_rows
@@ -45,8 +45,6 @@ def print_run(run: Run) -> None:
 
 def write_run_report(run: Run, path: StrPath, *, force: bool = False) -> Path:
     """Write the run as one self-contained HTML file. Only `force` replaces a file."""
-    from steadyloop_host.report.traces import response_figure, timing_figure
-
     page = Page(run.scenario.name, run.scenario.description)
     for line in _verdicts(run):
         page.callout(line.text, line.tone)
@@ -54,7 +52,7 @@ def write_run_report(run: Run, path: StrPath, *, force: bool = False) -> Path:
         page.callout(f"Warning: {warning}")
     page.facts(_facts(run))
     if run.steps:
-        page.figure(response_figure(run))
+        page.figure(traces.response_figure(run))
     if run.events:
         page.heading("Events")
         for table in _event_tables(run, "final_error", *INTEGRALS):
@@ -67,7 +65,7 @@ def write_run_report(run: Run, path: StrPath, *, force: bool = False) -> Path:
         page.heading(timing.title)
         timing.title = ""
         page.table(timing)
-        page.figure(timing_figure(run, _step_name(run)))
+        page.figure(traces.timing_figure(run, _step_name(run)))
     page.heading("Scenario")
     page.code(run.scenario.to_toml(Path(path).parent))
     return page.write(path, force=force)

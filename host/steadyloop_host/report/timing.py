@@ -1,18 +1,15 @@
 """The bench's figures in the terminal, as Markdown and as an HTML page."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from steadyloop_host.bench.results import METHOD, PUBLISHED, Timing, Timings
+from steadyloop_host.report import plots
 from steadyloop_host.report.html import Page
 from steadyloop_host.report.table import Cell, Table, Tone, escape_markdown, number, verdict
 from steadyloop_host.report.terminal import print_facts, print_table, say
 from steadyloop_sim.inputs.files import StrPath
 from steadyloop_sim.laws.record import DEAD_SAMPLES
 from steadyloop_sim.laws.rtda import HORIZON
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 __all__ = ["print_timings", "timings_markdown", "write_timings_report"]
 
@@ -161,10 +158,8 @@ def _table_5_7(timings: Timings) -> Table:
     return table
 
 
-def _chart(timings: Timings) -> "Figure":
+def _chart(timings: Timings) -> "plots.Figure":
     """A line for each law, with its other versions beside it. Dots, since bars mislead on a log scale."""
-    from steadyloop_host.report import plots
-
     lines = [row for row in timings.rows if row.kind not in ("float", "tenfold", "viper")]
     place = {row.name: k for k, row in enumerate(lines)}
     figure, (axes,) = plots.subplots(height=1.3 + 0.34 * len(lines))

@@ -1,16 +1,20 @@
 """Plots of runs: the response of one, the responses of several, and the timing."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from steadyloop_host.report import plots
 from steadyloop_host.report.labels import shared_units
 from steadyloop_host.report.table import with_unit
 from steadyloop_sim.runs.result import Run
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 __all__ = ["overlay_figure", "response_figure", "timing_figure"]
 

@@ -2,9 +2,8 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from steadyloop_host.report import terminal
+from steadyloop_host.report import plots, terminal, traces
 from steadyloop_host.report.html import Page
 from steadyloop_host.report.labels import MARGIN_LABELS, labels
 from steadyloop_host.report.margins import FREQUENCY_CAPTION, frequency_figure, margin_cell, value_cell
@@ -15,9 +14,6 @@ from steadyloop_sim.tuning import Ranking, Tuning
 from steadyloop_sim.tuning.limits import offset
 from steadyloop_sim.tuning.result import figures
 from steadyloop_sim.tuning.searches import TITLES
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def print_result(result: Tuning | Ranking) -> None:
@@ -38,8 +34,6 @@ def print_tuning(tuning: Tuning) -> None:
 
 
 def write_plot(result: Tuning | Ranking, path: Path) -> None:
-    from steadyloop_host.report import plots
-
     plots.save(_responses(result), path)
 
 
@@ -109,12 +103,10 @@ def _cell(name: str, column: dict[str, float | None]) -> Cell:
     return Cell("diverged", "bad") if column["iae"] == math.inf else figure_cell(column[name])
 
 
-def _responses(result: Tuning | Ranking) -> "Figure":
-    from steadyloop_host.report.traces import overlay_figure
-
+def _responses(result: Tuning | Ranking) -> "plots.Figure":
     if isinstance(result, Ranking):
-        return overlay_figure({_law(each.scenario): each.after for each in result.tunings.values()})
-    return overlay_figure({_start(result): result.before, "tuned": result.after})
+        return traces.overlay_figure({_law(each.scenario): each.after for each in result.tunings.values()})
+    return traces.overlay_figure({_start(result): result.before, "tuned": result.after})
 
 
 def _law(scenario: Scenario) -> str:

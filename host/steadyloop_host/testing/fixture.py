@@ -11,6 +11,7 @@ from typing import Any, ParamSpec, TypeVar
 import pytest
 
 from steadyloop_host.errors import BoardError
+from steadyloop_host.report import plots, traces
 from steadyloop_host.session.board import Board
 from steadyloop_host.session.loop import Session, check_speed
 from steadyloop_sim.inputs.errors import InputError
@@ -124,8 +125,6 @@ class Hil:
         return self._plot(run) if run and run.steps else None
 
     def _plot(self, run: Run) -> Path:
-        from steadyloop_host.report import plots, traces
-
         figure = traces.response_figure(run)
         figure.suptitle("\n".join(run.failures[:3]) or run.scenario.name, fontsize=10)
         path = self._temporary.mktemp("steadyloop") / "response.png"

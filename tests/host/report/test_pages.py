@@ -80,9 +80,10 @@ def test_a_users_matplotlib_settings_neither_reach_our_plots_nor_change():
 
 def test_tables_and_pages_do_not_import_matplotlib_and_plots_do_not_import_pyplot():
     script = (
-        "import sys, steadyloop_host.report.html, steadyloop_host.report.terminal\n"
+        "import sys\n"
+        "from steadyloop_host.report import comparison, html, plots, run, terminal, traces\n"
         "assert 'matplotlib' not in sys.modules\n"
-        "import steadyloop_host.report.plots\n"
+        "plots.svg(plots.subplots()[0])\n"
         "assert 'matplotlib.pyplot' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
