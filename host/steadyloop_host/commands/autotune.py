@@ -77,8 +77,7 @@ def main(args: argparse.Namespace) -> int:
 
     if not args.json:
         _print(result)
-    for warning in result.warnings:
-        terminal.warn(warning)
+    terminal.warn_each(result.warnings)
     _plot(result.run, args)
     if args.out:
         result.scenario(args.terms).save(args.out, force=args.force)

@@ -34,8 +34,7 @@ def main(args: argparse.Namespace) -> int:
     source, guard = program.source, program.guard and program.guard.to_dict()
     cautions = doubts(scenario, program.guard, fast=args.fast) + program.cautions
     path = None if args.out == "-" else str(write_text(args.out, source, force=args.force))
-    for caution in cautions:
-        terminal.warn(caution)
+    terminal.warn_each(cautions)
 
     if args.json:
         pins = {**wiring.pins, "output": wiring.output, "safe": scenario.safe_output, "guard": guard}

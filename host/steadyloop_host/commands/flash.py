@@ -23,7 +23,7 @@ def main(args: argparse.Namespace) -> int:
     from steadyloop_host.boards import SERIAL
     from steadyloop_host.flash import flash
     from steadyloop_host.report.table import Cell
-    from steadyloop_host.report.terminal import print_facts, progress, warn
+    from steadyloop_host.report.terminal import print_facts, progress, warn_each
 
     with progress("Flashing") as update:
         done = flash(
@@ -50,6 +50,5 @@ def main(args: argparse.Namespace) -> int:
             "known answers": Cell(f"pass: {', '.join(done.checked)}", "good"),
         }
     )
-    for warning in done.warnings:
-        warn(warning)
+    warn_each(done.warnings)
     return 0

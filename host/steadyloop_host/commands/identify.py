@@ -58,8 +58,7 @@ def main(args: argparse.Namespace) -> int:
     _check_files(args)
     result = _reduce(args) if args.reduce else _fit(args)
     if args.json:
-        for warning in result.warnings:
-            terminal.warn(warning)
+        terminal.warn_each(result.warnings)
     else:
         identified.print_result(result)
     if args.report:
@@ -68,8 +67,7 @@ def main(args: argparse.Namespace) -> int:
         identified.write_plot(result, args.plot)
     if args.out:
         write_text(args.out, identified.scenario_text(result), force=args.force)
-        for warning in identified.scenario_warnings(result):
-            terminal.warn(warning)
+        terminal.warn_each(identified.scenario_warnings(result))
 
     if args.json:
         print_json(result.summary())

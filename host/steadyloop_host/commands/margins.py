@@ -27,8 +27,7 @@ def main(args: argparse.Namespace) -> int:
         check_output(args.out, force=args.force)
     found = margins(args.scenario)
 
-    for warning in (*found.warnings, *found.cautions):
-        terminal.warn(warning)
+    terminal.warn_each((*found.warnings, *found.cautions))
     if not args.json:
         report.print_margins(found)
     if args.out:

@@ -34,8 +34,7 @@ def main(args: argparse.Namespace) -> int:
         options = {"spread": args.spread, "runs": args.runs, "seed": args.seed, "vary": args.vary or ()}
         result = robustness(args.scenario, **options, progress=update)
 
-    for warning in result.warnings:
-        terminal.warn(warning)
+    terminal.warn_each(result.warnings)
     if not args.json:
         robust.print_robustness(result)
     if args.out:

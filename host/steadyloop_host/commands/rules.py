@@ -68,7 +68,7 @@ def main(args: argparse.Namespace) -> int:
 
 def _compare(args: argparse.Namespace) -> int:
     from steadyloop_host.report.rules import print_rules
-    from steadyloop_host.report.terminal import say, warn
+    from steadyloop_host.report.terminal import say, warn_each
     from steadyloop_sim.analysis.margins import margins_if_any
     from steadyloop_sim.rules import compare_rules
     from steadyloop_sim.runs.simulation import simulate
@@ -92,8 +92,7 @@ def _compare(args: argparse.Namespace) -> int:
             warnings += [found.instability] if found.instability else found.cautions
         warnings += [f"under these gains {failure}" for failure in simulate(scenario).failures]
 
-    for warning in warnings:
-        warn(warning)
+    warn_each(warnings)
     if args.json:
         print_json({**comparison.summary(), "warnings": warnings})
         return 0

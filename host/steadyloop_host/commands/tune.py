@@ -96,8 +96,7 @@ def main(args: argparse.Namespace) -> int:
         )
     best = result.best if isinstance(result, Ranking) else result
 
-    for warning in best.warnings:
-        terminal.warn(warning)
+    terminal.warn_each(best.warnings)
     # The table comes first, so that a file that cannot be written does not lose the gains.
     if not args.json:
         tuned.print_result(result)

@@ -39,15 +39,13 @@ def print_comparison(runs: Mapping[str, Run]) -> None:
     """Print the table, a column a run; above it, in a terminal, a small chart of the outputs."""
     _print_chart(runs)
     terminal.print_table(_table(runs))
-    for caution in _cautions(runs):
-        terminal.warn(caution)
+    terminal.warn_each(_cautions(runs))
 
 
 def write_comparison_report(runs: Mapping[str, Run], path: StrPath, *, force: bool = False) -> Path:
     """Write the plot and the table as one self-contained HTML file. Only `force` replaces a file."""
     page = Page("Comparison", ", ".join(runs))
-    for caution in _cautions(runs):
-        page.callout(caution)
+    page.callouts(warnings=_cautions(runs))
     page.figure(traces.overlay_figure(runs))
     page.table(_table(runs))
     page.text(DEFINITIONS, "dim")

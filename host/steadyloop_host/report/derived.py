@@ -14,8 +14,7 @@ _AXES = ("K kp", "ti / tau", "td / tau")
 
 
 def print_derivation(derivation: Derivation) -> None:
-    terminal.print_facts(_facts(derivation))
-    terminal.print_table(_table(derivation))
+    terminal.print_report(_facts(derivation), [_table(derivation)])
 
 
 def write(derivation: Derivation, path: Path) -> None:

@@ -1,7 +1,7 @@
 """A self-contained HTML page: one file, no script, nothing fetched."""
 
 import html
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from steadyloop import __version__
@@ -62,8 +62,14 @@ class Page:
         """A warning or a verdict, set off from the text."""
         self._parts.append(_element("p", text, "callout", tone))
 
+    def callouts(self, verdicts: Iterable[Cell] = (), warnings: Iterable[str] = ()) -> None:
+        for line in verdicts:
+            self.callout(line.text, line.tone)
+        for warning in warnings:
+            self.callout(warning)
+
     def facts(self, facts: Mapping[str, object]) -> None:
-        cells = {name: value if isinstance(value, Cell) else Cell(value) for name, value in facts.items()}
+        cells = {name: Cell.of(value) for name, value in facts.items()}
         items = (_element("dt", name) + _element("dd", cell.text, cell.tone) for name, cell in cells.items())
         self._parts.append(f"<dl>{''.join(items)}</dl>")
 
@@ -84,6 +90,12 @@ class Page:
         )
         if table.note:
             self._parts.append(_element("p", table.note, "note"))
+
+    def tables(self, tables: Iterable[Table]) -> None:
+        """Each table that has rows."""
+        for table in tables:
+            if table.rows:
+                self.table(table)
 
     def figure(self, figure: "plots.Figure", caption: str = "") -> None:
         below = caption and _element("figcaption", caption)

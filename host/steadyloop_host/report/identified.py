@@ -7,7 +7,7 @@ import numpy as np
 
 from steadyloop_host.report import plots, terminal
 from steadyloop_host.report.html import Page
-from steadyloop_host.report.table import Table, number, with_unit
+from steadyloop_host.report.table import Cell, Table, number, with_unit
 from steadyloop_sim.identify import Fit, Model, Reduction
 from steadyloop_sim.logs.names import unit_of
 
@@ -33,15 +33,9 @@ _MOST_MARKS = 300
 
 
 def print_result(result: Fit | Reduction) -> None:
-    terminal.print_facts(_facts(result))
-    terminal.print_table(_parameters(result))
     notes = result.notes if isinstance(result, Fit) else []
-    if notes:
-        terminal.say()
-    for note in notes:
-        terminal.say(note, "dim")
-    for warning in result.warnings:
-        terminal.warn(warning)
+    terminal.print_report(_facts(result), [_parameters(result)], [Cell(note, "dim") for note in notes])
+    terminal.warn_each(result.warnings)
 
 
 def scenario_text(result: Fit | Reduction) -> str:
@@ -83,8 +77,7 @@ def scenario_warnings(result: Fit | Reduction) -> list[str]:
 
 def write_report(result: Fit | Reduction, path: Path) -> None:
     page = Page("Identified model" if isinstance(result, Fit) else "Reduced model")
-    for warning in result.warnings:
-        page.callout(warning)
+    page.callouts(warnings=result.warnings)
     page.facts(_facts(result))
     page.table(_parameters(result))
     page.figure(figure(result), "Where the model is right, the error is noise about zero, with no shape.")

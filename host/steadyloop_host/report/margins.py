@@ -41,11 +41,7 @@ def margin_rows(columns: list[Figures | None]) -> dict[str, list[Cell]]:
 
 
 def print_margins(found: Margins) -> None:
-    terminal.print_facts(_facts(found))
-    terminal.print_table(_table(found))
-    terminal.say()
-    for line in _verdicts(found):
-        terminal.say(line.text, line.tone)
+    terminal.print_report(_facts(found), [_table(found)], _verdicts(found))
 
 
 def write(found: Margins, path: Path) -> None:
@@ -63,10 +59,7 @@ def write(found: Margins, path: Path) -> None:
         return
     page = Page(f"Margins of {found.scenario.name}", "The sampled loop, as the board runs it")
     page.facts(_facts(found))
-    for line in _verdicts(found):
-        page.callout(line.text, line.tone)
-    for warning in (*found.warnings, *found.cautions):
-        page.callout(warning)
+    page.callouts(_verdicts(found), (*found.warnings, *found.cautions))
     page.table(_table(found))
     page.figure(figure, FREQUENCY_CAPTION)
     page.code(found.scenario.to_toml(), folded_under="The scenario")
@@ -154,17 +147,16 @@ def _table(found: Margins) -> Table:
     if len(points) > 1:
         columns = {"worst": found} | columns
     rows = margin_rows(list(columns.values()))
-    rows["crossover, rad/s"] = [Cell(number(each.crossover, 3)) for each in columns.values()]
     if far := found.large_error:
         del rows["Ms at large errors"]
         columns["large errors"] = far
         for name, label in MARGIN_LABELS.items():
             if label in rows:
                 rows[label].append(Cell(None) if name == "u_noise" else margin_cell(far, name))
-        rows["crossover, rad/s"].append(Cell(number(far.crossover, 3)))
     table = Table(("figure", *columns), note=_SMALL * found.small_signal, figures=True)
     for label, cells in rows.items():
         table.add(label, *cells)
+    table.add("crossover, rad/s", *(number(each.crossover, 3) for each in columns.values()))
     return table
 
 

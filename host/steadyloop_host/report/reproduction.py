@@ -22,39 +22,35 @@ _DIGITS = 5
 def print_reproduction(result: Reproduction, where: str) -> None:
     for key, part in result.by_paper().items():
         say(f"{key}: {load_paper(key).citation}", "strong")
-        for rows in _tables(part):
-            for case in _cases(rows):
-                print_table(_values(case, ("published", "measured")))
+        for case in _cases(part):
+            print_table(_values(case, ("published", "measured")))
         say()
     print_table(_counts(result))
     print_table(_verdicts(result))
     say()
-    say(_headline(result, where), _tone(result))
+    say(*_headline(result, where))
 
 
 def write_reproduction_report(result: Reproduction, path: Path, where: str) -> None:
     page = Page("The papers, recomputed", "Published values beside those of Steadyloop's integer laws")
-    page.callout(_headline(result, where), _tone(result))
+    page.callout(*_headline(result, where))
     page.table(_counts(result))
     page.table(_verdicts(result))
     for key, part in result.by_paper().items():
         paper = load_paper(key)
         page.heading(paper.subject)
         page.text(f"{paper.citation} ({key})", "dim")
-        for rows in _tables(part):
-            for case in _cases(rows):
-                page.table(_values(case, ("published", "measured", "reference", "tol")))
-                if any(result.response for result in case):
-                    page.figure(_plot(case), f"{_title(case)}: our responses.")
+        for case in _cases(part):
+            page.table(_values(case, ("published", "measured", "reference", "tol")))
+            if any(result.response for result in case):
+                page.figure(_plot(case), f"{_title(case)}: our responses.")
     page.write(path)
 
 
-def _tables(part: Reproduction) -> Iterator[list[RowResult]]:
-    return (list(rows) for _, rows in itertools.groupby(part.rows, lambda result: result.row.table))
-
-
-def _cases(rows: list[RowResult]) -> Iterator[list[RowResult]]:
-    return (list(case) for _, case in itertools.groupby(rows, lambda result: result.row.case))
+def _cases(part: Reproduction) -> Iterator[list[RowResult]]:
+    """The rows of each case of each table."""
+    groups = itertools.groupby(part.rows, lambda result: (result.row.table, result.row.case))
+    return (list(case) for _, case in groups)
 
 
 def _title(case: Sequence[RowResult]) -> str:
@@ -109,16 +105,13 @@ def _verdicts(result: Reproduction) -> Table:
     return Table(["verdict", "values", "meaning"], [row for row in rows if row[1]])
 
 
-def _headline(result: Reproduction, where: str) -> str:
+def _headline(result: Reproduction, where: str) -> tuple[str, Tone]:
     tally = result.tally
-    return (
+    text = (
         f"{tally.match_reference:,} of {tally.firm:,} values match the reference, and {tally.match_print} of "
         f"the {tally.reproducible} that can be reproduced match the print. The laws ran {where}."
     )
-
-
-def _tone(result: Reproduction) -> Tone:
-    return "bad" if result.tally.verdicts["miss"] else "good"
+    return text, "bad" if tally.verdicts["miss"] else "good"
 
 
 def _plot(case: Sequence[RowResult]) -> "plots.Figure":

@@ -17,12 +17,7 @@ _CASES = (
 
 
 def print_robustness(result: Robustness) -> None:
-    terminal.print_facts(_facts(result))
-    for table in _tables(result):
-        terminal.print_table(table)
-    terminal.say()
-    for line in _verdicts(result):
-        terminal.say(line.text, line.tone)
+    terminal.print_report(_facts(result), _tables(result), _verdicts(result))
 
 
 def write(result: Robustness, path: Path) -> None:
@@ -34,13 +29,9 @@ def write(result: Robustness, path: Path) -> None:
         f"Robustness of {result.scenario.name}", "One controller, not retuned, on plants off its model"
     )
     page.facts(_facts(result))
-    for line in _verdicts(result):
-        page.callout(line.text, line.tone)
-    for warning in result.warnings:
-        page.callout(warning)
+    page.callouts(_verdicts(result), result.warnings)
     page.figure(envelope_figure(result), "The band holds every run of the sweep.")
-    for table in _tables(result):
-        page.table(table)
+    page.tables(_tables(result))
     page.code(result.scenario.to_toml(), folded_under="The scenario")
     page.write(path)
 

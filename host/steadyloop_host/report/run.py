@@ -31,14 +31,11 @@ DEFINITIONS = (
 
 def print_run(run: Run) -> None:
     """Print the figures of each event, the timing, the warnings (on stderr) and the verdict."""
-    terminal.print_facts({"scenario": run.scenario.name, **_facts(run)})
-    for table in (*_event_tables(run, *INTEGRALS), _margins_table(run), _timing_table(run)):
-        if table.rows:
-            terminal.print_table(table)
+    tables = [*_event_tables(run, *INTEGRALS), _margins_table(run), _timing_table(run)]
+    terminal.print_report({"scenario": run.scenario.name, **_facts(run)}, tables)
     if run.warnings or run.failures or run.expectations:
         terminal.say()
-    for warning in run.warnings:
-        terminal.warn(warning)
+    terminal.warn_each(run.warnings)
     for line in _verdicts(run):
         terminal.say(line.text, line.tone)
 
@@ -46,21 +43,15 @@ def print_run(run: Run) -> None:
 def write_run_report(run: Run, path: StrPath, *, force: bool = False) -> Path:
     """Write the run as one self-contained HTML file. Only `force` replaces a file."""
     page = Page(run.scenario.name, run.scenario.description)
-    for line in _verdicts(run):
-        page.callout(line.text, line.tone)
-    for warning in run.warnings:
-        page.callout(f"Warning: {warning}")
+    page.callouts(_verdicts(run), (f"Warning: {warning}" for warning in run.warnings))
     page.facts(_facts(run))
     if run.steps:
         page.figure(traces.response_figure(run))
     if run.events:
         page.heading("Events")
-        for table in _event_tables(run, "final_error", *INTEGRALS):
-            page.table(table)
+        page.tables(_event_tables(run, "final_error", *INTEGRALS))
         page.text(DEFINITIONS, "dim")
-    for table in (_margins_table(run), _limits_table(run)):
-        if table.rows:
-            page.table(table)
+    page.tables([_margins_table(run), _limits_table(run)])
     if (timing := _timing_table(run)).rows:
         page.heading(timing.title)
         timing.title = ""
@@ -135,9 +126,8 @@ def _in_words(run: Run, figure: str) -> str:
 
 def _margins_table(run: Run) -> Table:
     figures = {label: cell for label, (cell,) in margin_rows([run.margins]).items()}
-    table = Table(
-        list(figures), title="Margins, for small signals at the worst operating point", keys=0, figures=True
-    )
+    title = "Margins, for small signals at the worst operating point"
+    table = Table(list(figures), title=title, keys=0, figures=True)
     if figures:
         table.add(*figures.values())
     return table
@@ -153,8 +143,7 @@ def _event_tables(run: Run, *more: str) -> list[Table]:
         for event in run.events:
             if event.kind == kind:
                 table.add(number(event.t, 8), event.label, *(figure_cell(getattr(event, n)) for n in names))
-        if table.rows:
-            tables.append(table)
+        tables.append(table)
     return tables
 
 
@@ -179,15 +168,10 @@ def _timing_table(run: Run) -> Table:
 
 def _limits_table(run: Run) -> Table:
     table = Table(["metric", "of", "value", "limit", "verdict"], title="Expectations", keys=2, figures=True)
+    headings = labels(run.scenario)
     for each in run.expectations:
         where = "the run" if each.t is None else f"t = {number(each.t, 8)}"
-        table.add(
-            labels(run.scenario)[each.metric],
-            where,
-            figure_cell(each.value),
-            each.limit,
-            verdict(each.passed),
-        )
+        table.add(headings[each.metric], where, figure_cell(each.value), each.limit, verdict(each.passed))
     return table
 
 

@@ -26,6 +26,10 @@ class Cell:
     value: object
     tone: Tone = "plain"
 
+    @staticmethod
+    def of(value: object) -> "Cell":
+        return value if isinstance(value, Cell) else Cell(value)
+
     @property
     def text(self) -> str:
         if self.value is None:
@@ -58,10 +62,7 @@ class Table:
         self.rows.append(row)
 
     def cells(self) -> list[list[Cell]]:
-        return [
-            [v if isinstance(v, Cell) else Cell(v) for _, v in zip(self.columns, row, strict=True)]
-            for row in self.rows
-        ]
+        return [[Cell.of(value) for _, value in zip(self.columns, row, strict=True)] for row in self.rows]
 
     def numeric_columns(self) -> list[bool]:
         """For each column, whether most of its values are numbers, with or without a unit."""

@@ -1,7 +1,7 @@
 """Text, tables and progress bars in the terminal. Results go to stdout; warnings and progress to stderr."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import rich.table
@@ -12,7 +12,7 @@ from rich.text import Text
 
 from steadyloop_host.report.table import Cell, Table, Tone, printable
 
-__all__ = ["console", "print_facts", "print_table", "progress", "say", "warn"]
+__all__ = ["console", "print_facts", "print_report", "print_table", "progress", "say", "warn", "warn_each"]
 
 _STYLES = {"plain": "", "good": "green", "bad": "bold red", "warn": "yellow", "dim": "dim", "strong": "bold"}
 _GAP = 2
@@ -37,6 +37,23 @@ def warn(text: str) -> None:
     out.print(_text(out, "warning: ", "warn") + _text(out, text))
 
 
+def warn_each(texts: Iterable[str]) -> None:
+    for text in texts:
+        warn(text)
+
+
+def print_report(facts: Mapping[str, object], tables: Iterable[Table], ending: Sequence[Cell] = ()) -> None:
+    """Print the facts, each table that has rows, and the closing lines, such as a verdict."""
+    print_facts(facts)
+    for table in tables:
+        if table.rows:
+            print_table(table)
+    if ending:
+        say()
+    for line in ending:
+        say(line.text, line.tone)
+
+
 def print_facts(facts: Mapping[str, object]) -> None:
     """Print names and values in two columns."""
     out = console()
@@ -44,7 +61,7 @@ def print_facts(facts: Mapping[str, object]) -> None:
     grid.add_column(no_wrap=True)
     grid.add_column(overflow="fold")
     for name, value in facts.items():
-        cell = value if isinstance(value, Cell) else Cell(value)
+        cell = Cell.of(value)
         grid.add_row(_text(out, name, "dim"), _text(out, cell.text, cell.tone))
     _print_grid(out, grid)
 

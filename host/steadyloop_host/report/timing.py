@@ -5,8 +5,8 @@ from pathlib import Path
 from steadyloop_host.bench.results import METHOD, PUBLISHED, Timing, Timings
 from steadyloop_host.report import plots
 from steadyloop_host.report.html import Page
-from steadyloop_host.report.table import Cell, Table, Tone, escape_markdown, number, verdict
-from steadyloop_host.report.terminal import print_facts, print_table, say
+from steadyloop_host.report.table import Cell, Table, escape_markdown, number, verdict
+from steadyloop_host.report.terminal import print_report
 from steadyloop_sim.inputs.files import StrPath
 from steadyloop_sim.laws.record import DEAD_SAMPLES
 from steadyloop_sim.laws.rtda import HORIZON
@@ -18,29 +18,21 @@ _OURS = ("law", "tenfold", "viper", "own")
 
 
 def print_timings(timings: Timings) -> None:
-    print_facts(_facts(timings))
-    for table in _tables(timings):
-        print_table(table)
-    if verdicts := _verdicts(timings):
-        say()
-    for text, tone in verdicts:
-        say(text, tone)
+    print_report(_facts(timings), _tables(timings), _verdicts(timings))
 
 
 def timings_markdown(timings: Timings) -> str:
     head = Table(["", "This run"], list(_facts(timings).items()))
-    verdicts = [escape_markdown(text) + "\n" for text, _ in _verdicts(timings)]
+    verdicts = [escape_markdown(line.text) + "\n" for line in _verdicts(timings)]
     return "\n".join([f"# {_TITLE}\n", head.markdown(), *verdicts, *(t.markdown() for t in _tables(timings))])
 
 
 def write_timings_report(timings: Timings, path: StrPath) -> Path:
     page = Page(_TITLE)
     page.facts(_facts(timings))
-    for text, tone in _verdicts(timings):
-        page.callout(text, tone)
+    page.callouts(_verdicts(timings))
     page.figure(_chart(timings), "A dot is the mean step. Its line runs on to the worst running step.")
-    for table in _tables(timings):
-        page.table(table)
+    page.tables(_tables(timings))
     return page.write(path)
 
 
@@ -70,20 +62,18 @@ def _facts(timings: Timings) -> dict[str, object]:
     return facts
 
 
-def _verdicts(timings: Timings) -> list[tuple[str, Tone]]:
-    lines: list[tuple[str, Tone]] = []
-    if timings.dt and timings.passed:
-        lines.append((f"Pass: every step fits in {timings.dt:g} s. The baselines are not judged.", "good"))
-    elif timings.dt:
-        collects = " (which allocates, so must wait for the collector)"
-        names = ", ".join(row.name + collects * bool(row.allocated_bytes) for row in timings.failures)
-        lines.append((f"FAIL: {timings.dt:g} s is too short for {names}.", "bad"))
-    return lines
+def _verdicts(timings: Timings) -> list[Cell]:
+    if not timings.dt:
+        return []
+    if timings.passed:
+        return [Cell(f"Pass: every step fits in {timings.dt:g} s. The baselines are not judged.", "good")]
+    collects = " (which allocates, so must wait for the collector)"
+    names = ", ".join(row.name + collects * bool(row.allocated_bytes) for row in timings.failures)
+    return [Cell(f"FAIL: {timings.dt:g} s is too short for {names}.", "bad")]
 
 
 def _tables(timings: Timings) -> list[Table]:
-    tables = [_times(timings), _costs(timings), _table_5_7(timings)]
-    return [table for table in tables if table.rows]
+    return [_times(timings), _costs(timings), *([_table_5_7(timings)] if timings.table_5_7 else [])]
 
 
 def _us(value: float | None, timings: Timings) -> str | None:
@@ -152,7 +142,7 @@ def _table_5_7(timings: Timings) -> Table:
     )
     columns = ["Form", "NPID, µs", "Korkmaz, µs", "Korkmaz / NPID", "Runs"]
     table = Table(columns, title="Lee's Table 5.7: the mean step", note=note, figures=True)
-    for row in [PUBLISHED, *timings.table_5_7] if timings.table_5_7 else []:
+    for row in (PUBLISHED, *timings.table_5_7):
         times = (_us(row.npid_us, timings), _us(row.korkmaz_us, timings))
         table.add(row.form, *times, _factor(row.ratio), row.runs)
     return table

@@ -21,16 +21,8 @@ def print_result(result: Tuning | Ranking) -> None:
         terminal.print_facts({"scenario": result.best.scenario.name, "limits": _limits(result.best)})
         terminal.print_table(ranking_table(result))
         terminal.say()
-    print_tuning(result.best if isinstance(result, Ranking) else result)
-
-
-def print_tuning(tuning: Tuning) -> None:
-    terminal.print_facts(_facts(tuning))
-    for table in _tables(tuning):
-        terminal.print_table(table)
-    terminal.say()
-    for line in _verdicts(tuning):
-        terminal.say(line.text, line.tone)
+        result = result.best
+    terminal.print_report(_facts(result), _tables(result), _verdicts(result))
 
 
 def write_plot(result: Tuning | Ranking, path: Path) -> None:
@@ -45,13 +37,9 @@ def write_report(result: Tuning | Ranking, path: Path) -> None:
         page.figure(_responses(result), "Each law with its tuned gains, best first.")
         page.heading(f"The first: {_law(tuning.scenario)}")
     page.facts(_facts(tuning))
-    for line in _verdicts(tuning):
-        page.callout(line.text, line.tone)
-    for warning in tuning.warnings:
-        page.callout(warning)
+    page.callouts(_verdicts(tuning), tuning.warnings)
     page.figure(_responses(tuning), "The same events and noise, before and after.")
-    for table in _tables(tuning):
-        page.table(table)
+    page.tables(_tables(tuning))
     both = {"start": tuning.start_margins, "tuned": tuning.margins}
     if loops := {
         name: max(each.points, key=lambda point: point.ms).loop for name, each in both.items() if each
