@@ -16,6 +16,7 @@ from steadyloop_host.commands import (
     COMMANDS,
     INTERRUPTED,
     PIPE_CLOSED,
+    fail,
     json_only,
     print_json,
 )
@@ -31,11 +32,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             return args._main(args)
     except InputError as error:
-        return _fail(args, str(error), BAD_INPUT)
+        return fail(args, str(error), BAD_INPUT)
     except BoardError as error:
-        return _fail(args, str(error), BOARD_FAILED)
+        return fail(args, str(error), BOARD_FAILED)
     except KeyboardInterrupt:
-        return _fail(args, "interrupted", INTERRUPTED)
+        return fail(args, "interrupted", INTERRUPTED)
     except BrokenPipeError:
         # The reader left, as `head` does. Without this, Python's last flush complains again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -73,10 +74,3 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     from steadyloop_host.report.terminal import warn
 
     warn(str(message))
-
-
-def _fail(args: argparse.Namespace, message: str, status: int) -> int:
-    print(f"steadyloop {args.command}: {message}", file=sys.stderr)
-    if args.json:
-        print_json({"error": message, "status": status})
-    return status

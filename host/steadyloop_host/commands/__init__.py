@@ -4,6 +4,7 @@ A module has `add_arguments(parser)` and `main(args) -> int`, and imports heavy 
 so that `--help` stays instant.
 """
 
+import argparse
 import io
 import json
 import sys
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from steadyloop_sim.inputs.errors import InputError
-from steadyloop_sim.inputs.files import strict_json
+from steadyloop_sim.inputs.files import check_output, strict_json
 
 # Exit statuses. 0 is done, and 1 a failed expectation.
 BAD_INPUT = 2
@@ -64,6 +65,14 @@ def print_json(value: Any) -> None:
     print(json.dumps(strict_json(value), indent=2, allow_nan=False), file=stdout)
 
 
+def fail(args: argparse.Namespace, message: str, status: int) -> int:
+    """Say why the command failed, and return `status`."""
+    print(f"steadyloop {args.command}: {message}", file=sys.stderr)
+    if args.json:
+        print_json({"error": message, "status": status})
+    return status
+
+
 def is_folder(path: Path) -> bool:
     """For an `--out` that takes a file or a folder: "runs/v1.2" is a folder, and "plot.jpg" is not."""
     return path.is_dir() or not path.suffix[1:].isalpha()
@@ -73,3 +82,13 @@ def check_suffix(option: str, path: Path | None, suffixes: tuple[str, ...] = PIC
     """Refuse an output file whose name picks no format that `option` writes."""
     if path and path.suffix.lower() not in suffixes:
         raise InputError(f"{option} {path}: end the name in {', '.join(suffixes[:-1])} or {suffixes[-1]}")
+
+
+def checked_out(args: argparse.Namespace, suffixes: tuple[str, ...], in_folder: str = "") -> Path | None:
+    """The file that `--out` names, if it may be written. With `in_folder`, a folder means that file in it."""
+    path = args.out
+    if path:
+        path = path / in_folder if in_folder and is_folder(path) else path
+        check_suffix("--out", path, suffixes)
+        check_output(path, force=args.force)
+    return path

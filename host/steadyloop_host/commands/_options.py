@@ -7,7 +7,9 @@ from steadyloop_sim.inputs.errors import InputError
 
 
 def given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    """Those of the options that were typed. A 0 counts as typed; a flag that is off does not."""
+    values = {name: getattr(args, name) for name in names}
+    return {name: value for name, value in values.items() if value is not None and value is not False}
 
 
 def refuse(args: argparse.Namespace, names: tuple[str, ...], reason: str) -> None:

@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from steadyloop_host.boards import EMULATED
-from steadyloop_host.commands._options import given
+from steadyloop_host.commands._options import given, refuse
 from steadyloop_sim.inputs.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,9 +38,8 @@ def wiring_keywords(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def refuse_without_pins(args: argparse.Namespace, *more: str) -> None:
-    for name in (*more, *_WIRING):
-        if (value := getattr(args, name)) is not None and value is not False and not args.pins:
-            raise InputError(f"--{name.replace('_', '-')} goes with --pins; add that, or leave it out")
+    if not args.pins:
+        refuse(args, (*more, *_WIRING), "goes with --pins; add that, or leave it out")
 
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:

@@ -2,14 +2,14 @@
 
 import argparse
 import shlex
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from steadyloop_host.boards import KINDS
-from steadyloop_host.commands import check_suffix, print_json
+from steadyloop_host.commands import check_suffix, fail, print_json
 from steadyloop_host.commands._pins import add_wiring_arguments, refuse_without_pins, wiring_keywords
 from steadyloop_sim.inputs.errors import InputError
+from steadyloop_sim.inputs.files import check_output
 
 if TYPE_CHECKING:
     from steadyloop_host.pins.autotune import Autotuning
@@ -70,10 +70,7 @@ def main(args: argparse.Namespace) -> int:
             result = autotune(scenario, args.board, pins=pins, progress=update, **options)
     except RelayFailed as error:
         _plot(error.run, args)
-        print(f"steadyloop autotune: {error}", file=sys.stderr)
-        if args.json:
-            print_json({"error": str(error), "status": 1})
-        return 1
+        return fail(args, str(error), 1)
 
     if not args.json:
         _print(result)
@@ -91,8 +88,6 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _check(args: argparse.Namespace) -> None:
-    from steadyloop_sim.inputs.files import check_output
-
     refuse_without_pins(args)
     check_suffix("--plot", args.plot)
     if args.plot and args.pins and args.board not in KINDS:

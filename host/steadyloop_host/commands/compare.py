@@ -4,7 +4,7 @@ import argparse
 from contextlib import nullcontext
 from pathlib import Path
 
-from steadyloop_host.commands import PAGES, PICTURES, check_suffix, is_folder, print_json
+from steadyloop_host.commands import PAGES, PICTURES, checked_out, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,14 +32,9 @@ def main(args: argparse.Namespace) -> int:
     from steadyloop_host.report import plots, traces
     from steadyloop_host.report.terminal import progress, say
     from steadyloop_host.session.comparison import compare, gather
-    from steadyloop_sim.inputs.files import check_output
 
     sources = gather(args.sources)
-    out = args.out
-    if out:
-        out = out / "report.html" if is_folder(out) else out
-        check_suffix("--out", out, PAGES + PICTURES)
-        check_output(out, force=args.force)
+    out = checked_out(args, PAGES + PICTURES, in_folder="report.html")
 
     opened = open_board(args.board, image=args.image) if args.board else nullcontext()
     with opened as board, progress("Running") as update:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from steadyloop_host.commands import check_suffix, print_json
 from steadyloop_host.commands._options import given, refuse
 from steadyloop_sim.inputs.errors import InputError
+from steadyloop_sim.inputs.files import check_output, write_text
 
 if TYPE_CHECKING:
     from steadyloop_sim.identify import Fit, Reduction
@@ -53,7 +54,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     from steadyloop_host.report import identified, terminal
-    from steadyloop_sim.inputs.files import write_text
 
     _check_files(args)
     result = _reduce(args) if args.reduce else _fit(args)
@@ -112,8 +112,6 @@ def _reduce(args: argparse.Namespace) -> "Reduction":
 
 
 def _check_files(args: argparse.Namespace) -> None:
-    from steadyloop_sim.inputs.files import check_output
-
     check_suffix("--plot", args.plot)
     outputs = [path for path in (args.out, args.report, args.plot) if path]
     paths = [Path(path).resolve() for path in (args.log, *outputs) if path]

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from steadyloop_host.commands import PICTURES, check_suffix, print_json
+from steadyloop_host.commands import PICTURES, checked_out, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,11 +20,8 @@ def main(args: argparse.Namespace) -> int:
     from steadyloop_host.report import margins as report
     from steadyloop_host.report import terminal
     from steadyloop_sim.analysis.margins import margins
-    from steadyloop_sim.inputs.files import check_output
 
-    if args.out:
-        check_suffix("--out", args.out, (".html", *PICTURES))
-        check_output(args.out, force=args.force)
+    checked_out(args, (".html", *PICTURES))
     found = margins(args.scenario)
 
     terminal.warn_each((*found.warnings, *found.cautions))

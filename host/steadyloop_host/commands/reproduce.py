@@ -5,7 +5,7 @@ import contextlib
 import os
 from pathlib import Path
 
-from steadyloop_host.commands import PAGES, check_suffix, is_folder, print_json
+from steadyloop_host.commands import PAGES, checked_out, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,16 +30,11 @@ def main(args: argparse.Namespace) -> int:
     from steadyloop_host import open_board
     from steadyloop_host.report.reproduction import print_reproduction, write_reproduction_report
     from steadyloop_host.report.terminal import progress, say
-    from steadyloop_sim.inputs.files import check_output
     from steadyloop_sim.papers.recompute import reproduce, select_rows
 
     # Refuse bad options before a board is started.
     select_rows(args.paper, args.table)
-    report = args.out
-    if report:
-        report = report / "report.html" if is_folder(report) else report
-        check_suffix("--out", report, PAGES)
-        check_output(report, force=args.force)
+    report = checked_out(args, PAGES, in_folder="report.html")
 
     opened = open_board(args.board, image=args.image) if args.board else contextlib.nullcontext()
     with opened as board, progress("Reproducing") as update:

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from steadyloop_host.commands import PICTURES, check_suffix, print_json
+from steadyloop_host.commands import PICTURES, checked_out, print_json
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,12 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     from steadyloop_host.report import robust, terminal
-    from steadyloop_sim.inputs.files import check_output
     from steadyloop_sim.robust import robustness
 
-    if args.out:
-        check_suffix("--out", args.out, (".html", *PICTURES))
-        check_output(args.out, force=args.force)
+    checked_out(args, (".html", *PICTURES))
     with terminal.progress("Sweeping") as update:
         options = {"spread": args.spread, "runs": args.runs, "seed": args.seed, "vary": args.vary or ()}
         result = robustness(args.scenario, **options, progress=update)

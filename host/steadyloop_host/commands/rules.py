@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from steadyloop_host.commands import PAGES, PICTURES, check_suffix, print_json
 from steadyloop_host.commands._options import given, refuse
 from steadyloop_sim.inputs.errors import InputError
+from steadyloop_sim.inputs.files import check_output
 
 if TYPE_CHECKING:
     from steadyloop_sim.identify import Model
@@ -25,12 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--gain", type=float, metavar="K", help="negative for reverse action")
     add("--tau", type=float, metavar="T", help="time constant")
     add("--delay", type=float, metavar="L", help="dead time, in the unit of T")
-    add(
-        "--integrating",
-        action="store_true",
-        default=None,
-        help="times 1/s: K is the slope, and T may be left out",
-    )
+    add("--integrating", action="store_true", help="times 1/s: K is the slope, and T may be left out")
     add("--dt", type=float, help="your loop's period, half of which counts as delay (default: continuous)")
 
     add = parser.add_argument
@@ -59,8 +55,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from steadyloop_sim.inputs.files import check_output
-
     if args.out:
         check_output(args.out, force=args.force)
     return _derive(args) if args.derive else _compare(args)
@@ -122,7 +116,7 @@ def _model(args: argparse.Namespace) -> tuple["Model", "Scenario | None", list[s
     needed = ("gain", "delay") if args.integrating else ("gain", "tau", "delay")
     if missing := [f"--{name}" for name in needed if getattr(args, name) is None]:
         raise InputError(f"name a scenario, or give the model: {', '.join(missing)} missing")
-    model = Model(args.gain, args.tau or 0.0, args.delay, integrating=bool(args.integrating))
+    model = Model(args.gain, args.tau or 0.0, args.delay, integrating=args.integrating)
     if not args.out:
         return model, None, []
     check_model(model.gain, model.tau, model.delay, args.dt, integrating=model.integrating)
