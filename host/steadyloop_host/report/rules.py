@@ -50,12 +50,13 @@ def _table(terms: str, results: list[RuleResult], comparison: RuleComparison, fo
             notes.insert(0, "* made for delay/tau from {:g} to {:g}".format(*result.rule.valid))
         for note in notes:
             remarks.setdefault(note, []).append(name)
+        unsettled = result.settling == math.inf
         table.add(
             Cell(f"{name} *", "warn") if flagged else name,
             *values[: len(terms)],
             None if result.overshoot is None else f"{result.overshoot:.1f}",
-            f">{number(comparison.duration, 3)}" if result.settling == math.inf else _short(result.settling),
-            _short(result.offset if terms == "P" else result.iae),
+            f">{number(comparison.duration, 3)}" if unsettled else number(result.settling, 3),
+            number(result.offset if terms == "P" else result.iae, 3),
             _sensitivity(result.ms),
         )
     table.note = "\n".join(
@@ -76,10 +77,6 @@ def _gains(gains: Gains | None, form: str) -> tuple[tuple[float | None, ...], li
         return (gains.standard() if form == "standard" else gains.series()), notes
     except InputError:
         return (None,) * 3, ["no series form, since ti < 4 td"]
-
-
-def _short(value: float | None) -> str | None:
-    return None if value is None else number(value, 3)
 
 
 def _sensitivity(ms: float | None) -> Cell:
