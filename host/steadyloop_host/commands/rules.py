@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from steadyloop_host.commands import PAGES, PICTURES, check_suffix, print_json
 from steadyloop_host.commands._options import given, refuse
 from steadyloop_sim.inputs.errors import InputError
+from steadyloop_sim.inputs.files import check_output
 
 if TYPE_CHECKING:
     from steadyloop_sim.identify import Model
@@ -25,12 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--gain", type=float, metavar="K", help="negative for reverse action")
     add("--tau", type=float, metavar="T", help="time constant")
     add("--delay", type=float, metavar="L", help="dead time, in the unit of T")
-    add(
-        "--integrating",
-        action="store_true",
-        default=None,
-        help="times 1/s: K is the slope, and T may be left out",
-    )
+    add("--integrating", action="store_true", help="times 1/s: K is the slope, and T may be left out")
     add("--dt", type=float, help="your loop's period, half of which counts as delay (default: continuous)")
 
     add = parser.add_argument
@@ -59,8 +55,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from steadyloop_sim.inputs.files import check_output
-
     if args.out:
         check_output(args.out, force=args.force)
     return _derive(args) if args.derive else _compare(args)
@@ -68,7 +62,7 @@ def main(args: argparse.Namespace) -> int:
 
 def _compare(args: argparse.Namespace) -> int:
     from steadyloop_host.report.rules import print_rules
-    from steadyloop_host.report.terminal import say, warn
+    from steadyloop_host.report.terminal import say, warn_each
     from steadyloop_sim.analysis.margins import margins_if_any
     from steadyloop_sim.rules import compare_rules
     from steadyloop_sim.runs.simulation import simulate
@@ -92,8 +86,7 @@ def _compare(args: argparse.Namespace) -> int:
             warnings += [found.instability] if found.instability else found.cautions
         warnings += [f"under these gains {failure}" for failure in simulate(scenario).failures]
 
-    for warning in warnings:
-        warn(warning)
+    warn_each(warnings)
     if args.json:
         print_json({**comparison.summary(), "warnings": warnings})
         return 0
@@ -123,7 +116,7 @@ def _model(args: argparse.Namespace) -> tuple["Model", "Scenario | None", list[s
     needed = ("gain", "delay") if args.integrating else ("gain", "tau", "delay")
     if missing := [f"--{name}" for name in needed if getattr(args, name) is None]:
         raise InputError(f"name a scenario, or give the model: {', '.join(missing)} missing")
-    model = Model(args.gain, args.tau or 0.0, args.delay, integrating=bool(args.integrating))
+    model = Model(args.gain, args.tau or 0.0, args.delay, integrating=args.integrating)
     if not args.out:
         return model, None, []
     check_model(model.gain, model.tau, model.delay, args.dt, integrating=model.integrating)

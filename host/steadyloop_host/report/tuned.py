@@ -2,9 +2,8 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from steadyloop_host.report import terminal
+from steadyloop_host.report import plots, terminal, traces
 from steadyloop_host.report.html import Page
 from steadyloop_host.report.labels import MARGIN_LABELS, labels
 from steadyloop_host.report.margins import FREQUENCY_CAPTION, frequency_figure, margin_cell, value_cell
@@ -16,30 +15,17 @@ from steadyloop_sim.tuning.limits import offset
 from steadyloop_sim.tuning.result import figures
 from steadyloop_sim.tuning.searches import TITLES
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 def print_result(result: Tuning | Ranking) -> None:
     if isinstance(result, Ranking):
         terminal.print_facts({"scenario": result.best.scenario.name, "limits": _limits(result.best)})
         terminal.print_table(ranking_table(result))
         terminal.say()
-    print_tuning(result.best if isinstance(result, Ranking) else result)
-
-
-def print_tuning(tuning: Tuning) -> None:
-    terminal.print_facts(_facts(tuning))
-    for table in _tables(tuning):
-        terminal.print_table(table)
-    terminal.say()
-    for line in _verdicts(tuning):
-        terminal.say(line.text, line.tone)
+        result = result.best
+    terminal.print_report(_facts(result), _tables(result), _verdicts(result))
 
 
 def write_plot(result: Tuning | Ranking, path: Path) -> None:
-    from steadyloop_host.report import plots
-
     plots.save(_responses(result), path)
 
 
@@ -51,13 +37,9 @@ def write_report(result: Tuning | Ranking, path: Path) -> None:
         page.figure(_responses(result), "Each law with its tuned gains, best first.")
         page.heading(f"The first: {_law(tuning.scenario)}")
     page.facts(_facts(tuning))
-    for line in _verdicts(tuning):
-        page.callout(line.text, line.tone)
-    for warning in tuning.warnings:
-        page.callout(warning)
+    page.callouts(_verdicts(tuning), tuning.warnings)
     page.figure(_responses(tuning), "The same events and noise, before and after.")
-    for table in _tables(tuning):
-        page.table(table)
+    page.tables(_tables(tuning))
     both = {"start": tuning.start_margins, "tuned": tuning.margins}
     if loops := {
         name: max(each.points, key=lambda point: point.ms).loop for name, each in both.items() if each
@@ -109,12 +91,10 @@ def _cell(name: str, column: dict[str, float | None]) -> Cell:
     return Cell("diverged", "bad") if column["iae"] == math.inf else figure_cell(column[name])
 
 
-def _responses(result: Tuning | Ranking) -> "Figure":
-    from steadyloop_host.report.traces import overlay_figure
-
+def _responses(result: Tuning | Ranking) -> "plots.Figure":
     if isinstance(result, Ranking):
-        return overlay_figure({_law(each.scenario): each.after for each in result.tunings.values()})
-    return overlay_figure({_start(result): result.before, "tuned": result.after})
+        return traces.overlay_figure({_law(each.scenario): each.after for each in result.tunings.values()})
+    return traces.overlay_figure({_start(result): result.before, "tuned": result.after})
 
 
 def _law(scenario: Scenario) -> str:
