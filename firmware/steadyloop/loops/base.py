@@ -5,7 +5,6 @@ A sample may interrupt any of this: see kernels/sample.py.
 
 import time
 
-import steadyloop
 from steadyloop.generated.sample_words import (
     AUTO,
     CAUSE,
@@ -26,7 +25,7 @@ from steadyloop.generated.sample_words import (
 )
 from steadyloop.laws.base import IntegerLaw, from_counts, to_counts
 from steadyloop.laws.checks import number
-from steadyloop.unloading import seldom, settle
+from steadyloop.unloading import seldom
 from steadyloop.viper import const
 
 TYPE_CHECKING = const(False)
@@ -187,8 +186,10 @@ class Loop:
             if held >= 0:
                 self._hold(held)
             self.start()
-        else:
-            settle()
+        elif self.running:
+            from steadyloop.unloading import settle
+
+            settle(started=True)
 
     def _interrupted(self) -> None:
         """Ctrl-C or an error has ended a wait, and perhaps the program."""
@@ -315,8 +316,10 @@ class Loop:
                 raise ValueError(f"guard must be a Guard, not {guard!r}")
             guard.arm(self._dt, self._y_range, self._safe, getattr(self.law, "wrap", False) is True)
             guard.follow(self.law)
+            from steadyloop.loops.guard import Tripped
+
             # Made now, since an interrupt cannot allocate.
-            self._trips = [cause and steadyloop.Tripped(cause) for cause in guard.causes()]  # type: ignore[misc]
+            self._trips = [Tripped(cause) if cause else None for cause in guard.causes()]
 
     def _resume(self) -> None:
         if hasattr(self.law, "resume"):

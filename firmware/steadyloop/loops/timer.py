@@ -144,7 +144,7 @@ class PinLoop(Loop):
             if self._timer is None or self._number >= 0:
                 self._choose_timer()
             _started.append(self)
-        settle()
+        settle(started=True)
 
     def stop(self) -> None:
         """Set the safe output, and take no more samples. If `write` raises, the timer goes on trying."""

@@ -1,4 +1,4 @@
-"""Move a module's `@seldom` functions into a second one, which a board loads for a call and can then free.
+"""Move a module's `@seldom` functions into a second one, which a board can free, and load again.
 
 Both modules keep the source's line numbers, so a traceback points to the source.
 """
@@ -54,6 +54,7 @@ def split(source: bytes, module: str) -> tuple[bytes, ...]:
     for at in range(tree.body[0].end_lineno or 0):
         kept[at] = ""
     kept[0] = "from steadyloop.loops import _later"
+    kept.append(f"__import__(__name__ + {SUFFIX!r})")  # now, so that a first call does not wait for a file
     moved[0] = f"from {module} import {', '.join(borrowed)}; _all = []; _keep = lambda f: _all.append(f) or f"
     return "\n".join(kept).encode(), "\n".join(moved).encode()
 

@@ -1,13 +1,14 @@
 """A module whose `@seldom` functions have moved out works as the whole one did."""
 
+import importlib
 import sys
 import traceback
-import types
 
 import pytest
 
 from steadyloop_host.compiler import seldom
 
+NAMES = ("whole", "whole_seldom", "freed")
 SOURCE = b'''"""A module.
 
 Its docstring has room for an import.
@@ -26,25 +27,23 @@ class Thing:
 
 
 @pytest.fixture
-def load(monkeypatch):
-    def load(name, source):
-        monkeypatch.setitem(sys.modules, name, module := types.ModuleType(name))
-        exec(compile(source, "whole.py", "exec"), vars(module))
-        return module
-
-    return load
-
-
-@pytest.fixture
-def whole(load):
-    """Between its two halves, the module that both need is freed and loaded again, as on a board."""
-    for name, half in zip(("whole", "whole_seldom"), seldom.split(SOURCE, "whole"), strict=True):
-        load("freed", "KERNEL = object()\nonly_to_set_up = int")
-        load(name, half)
-    return sys.modules["whole"]
+def whole(tmp_path, monkeypatch):
+    files = (*seldom.split(SOURCE, "whole"), b"KERNEL = object()\nonly_to_set_up = int")
+    for name, source in zip(NAMES, files, strict=True):
+        (tmp_path / f"{name}.py").write_bytes(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    yield importlib.import_module("whole")
+    for name in NAMES:
+        sys.modules.pop(name, None)
 
 
-def test_both_halves_use_the_same_kernel(whole):
+def test_a_first_call_waits_for_no_file(whole, tmp_path):
+    (tmp_path / "whole_seldom.py").unlink()
+    assert whole.Thing("3").size == 3
+
+
+def test_both_halves_use_the_same_kernel_after_a_board_has_freed_its_module(whole):
+    del sys.modules["whole_seldom"], sys.modules["freed"]
     thing = whole.Thing(size="3")
     assert thing.size == 3 and thing.is_bound()
 
