@@ -168,13 +168,16 @@ def test_a_stopped_plant_that_diverges_comes_back_with_no_sample_in_automatic(se
     elif cause == "trip":
         client.ask("fault", kind="loose", seconds=1e6)
         client.until(lambda frame: frame["state"]["tripped"])
-    station.do(lambda: setattr(station.loop._rig, "_x", [1e300] * len(station.loop._rig._x)))
+    plant = station.loop._plant
+    station.do(lambda: setattr(plant, "_x", [1e300] * len(plant._x))).result(60)
     gone = client.until(lambda frame: frame["trouble"])
     assert "diverged" in gone["trouble"]
     if cause == "stop while it is away":
         client.ask("stop")
     reopen.set()
-    back = client.until(lambda frame: frame["returns"] and station.loop.state.t > 1)
+    client.until(lambda frame: frame["returns"] and station.loop.state.t > 1)
+    settled(station, client)  # Those samples are now in the history.
+    back = client.ask("frame")
     since = zip(back["lines"]["t"], back["lines"]["u_high"], strict=True)
     assert {u for t, u in since if t > gone["state"]["t"] + 0.01} == {0}
     assert back["state"]["mode"] == "stopped"
