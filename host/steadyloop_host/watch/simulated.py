@@ -17,6 +17,7 @@ from steadyloop_host.pins.export import first_setpoint, operations
 from steadyloop_host.pins.source import literal
 from steadyloop_host.session.board import Board, open_board
 from steadyloop_host.watch.live import LiveLoop
+from steadyloop_host.watch.reports import Report
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.files import StrPath
 from steadyloop_sim.runs.commands import Adopt
@@ -144,7 +145,6 @@ class SimulatedLoop(LiveLoop):
         made = (plant.k - first) * dt / elapsed if self._owed >= 1 else speed
         self.achieved += (made - self.achieved) * min(elapsed, 1)
         self._owed %= 1  # Time that was lost is not made up.
-        self.state.overruns = self._overruns
         self.playing &= plant.t < self.scenario.duration
 
     def _step(self) -> None:
@@ -170,6 +170,10 @@ class SimulatedLoop(LiveLoop):
         super()._operate(command, value)
         if self.state.mode != "stopped":
             self.state.tripped = self._plant.tripped = None
+
+    def _take(self, report: Report) -> None:
+        """The board has no period of its own to overrun, so the count is the host's."""
+        super()._take(dataclasses.replace(report, overruns=self._overruns))
 
     def _describe(self, description: str) -> None:
         """A board's floats may be shorter than the scenario's."""

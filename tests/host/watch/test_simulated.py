@@ -8,6 +8,7 @@ from steadyloop_host.watch.samples import TERMS, T, U, Y
 from steadyloop_host.watch.simulated import SimulatedLoop
 from steadyloop_host.watch.step_test import StepTest, record
 from steadyloop_sim import InputError, load_scenario, simulate
+from support.link import lag_scenario, own_controller
 from support.rigs import HEATER, follow, heater
 
 
@@ -71,6 +72,14 @@ def test_a_trip_before_a_tests_first_sample_is_not_cleared_by_it(board):
     loop.fault("loose", 1)
     test.take(follow(loop, 2))
     assert (test.outcome, loop.state.mode) == ("tripped", "stopped")
+
+
+def test_overruns_are_still_counted_after_a_command(board, tmp_path):
+    slow = "def step(self, r, y):\n    __import__('time').sleep(0.002)\n    return 0"
+    loop = started(board, lag_scenario(dt=0.001, controller=own_controller(tmp_path, slow)))
+    rows = follow(loop, 0.01)
+    loop.stop()
+    assert loop.state.overruns == len(rows)
 
 
 def test_a_load_is_rejected_and_a_change_of_law_makes_no_bump(board):
