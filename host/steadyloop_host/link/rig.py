@@ -2,7 +2,6 @@
 
 from steadyloop.link import protocol as wire
 from steadyloop_host.errors import BoardError
-from steadyloop_host.link.channel import Channel
 from steadyloop_host.link.frames import Frame
 from steadyloop_host.link.requests import Link
 
@@ -16,10 +15,8 @@ _PROMPT_AFTER = 2.0  # seconds
 class RigLink(Link):
     """`greet` waits for `patience` seconds, and so does any later request."""
 
-    def __init__(self, channel: Channel, *, patience: float) -> None:
-        super().__init__(channel, patience=patience)
-        self._greeted = False
-        self._old_answers = 0
+    _greeted = False
+    _old_answers = 0
 
     def greet(self) -> tuple[str, str]:
         self.listener = self._notice_old_release

@@ -40,11 +40,11 @@ class LiveLoop:
         self._reports: list[Report] = []  # not yet taken in
         self._rows: list[Floats] = []
         self._failure: BoardError | None = None
-        self._revision: int | None = None
+        self._revision: int | None = None  # of `facts`, which are fetched whenever a report has another
         self._stops = 0
         self._tested = False
         link.listener = self._hear
-        self._command(wire.DESCRIBE)
+        self._command(wire.REPORT)
 
     def poll(self) -> Floats:
         """Wait a moment, and return the rows since the last call. Raises BoardError if the loop has gone."""
@@ -62,26 +62,26 @@ class LiveLoop:
         if not low <= checks.number("setpoint", setpoint) <= high:
             whose = "y_range" if (low, high) == self.facts.y_range else "the guard's limits"
             raise InputError(f"setpoint is {setpoint:g}, outside {whose} of {low:g} to {high:g}")
-        self._operate(wire.AIM, to_counts(setpoint, self.facts.y_range))
+        self._command(wire.AIM, to_counts(setpoint, self.facts.y_range))
 
     def manual(self, u: float | None = None) -> None:
         """Hold `u`; or by default the output that the board has when it hears this."""
         if u is None:
-            self._operate(wire.FREEZE)
+            self._command(wire.FREEZE)
         else:
-            self._operate(wire.HOLD, to_counts(self.check_output("u", u), self.facts.u_range))
+            self._command(wire.HOLD, to_counts(self.check_output("u", u), self.facts.u_range))
 
     def automatic(self) -> None:
-        self._operate(wire.AUTOMATIC)
+        self._command(wire.AUTOMATIC)
 
     def stop(self) -> None:
         """Hold the safe output, until `manual` or `automatic`. The loop goes on measuring."""
-        self._operate(wire.STOP)
+        self._command(wire.STOP)
 
     def test(self, u: float) -> None:
         """Hold `u` until `restore`, which a board calls by itself if this process goes."""
         self._tested = True
-        self._operate(wire.TEST, to_counts(self.check_output("u", u), self.facts.u_range))
+        self._command(wire.TEST, to_counts(self.check_output("u", u), self.facts.u_range))
 
     def restore(self) -> None:
         """Go back to the mode from before the test."""
@@ -117,10 +117,6 @@ class LiveLoop:
         """Let a little time pass, and ask for a report."""
         raise NotImplementedError
 
-    def _operate(self, command: int, value: int = 0) -> None:
-        """A command of the operator's."""
-        self._command(command, value)
-
     def _change(self, law: str, keywords: dict[str, Any]) -> None:
         gains = {key: value for key, value in keywords.items() if key not in ("dt", "y_range", "u_range")}
         text = json.dumps([law, gains], separators=(",", ":")).encode()
@@ -130,7 +126,7 @@ class LiveLoop:
         link.upload(text)
         link.patience = max(usual, _PATIENCE_TO_BUILD)
         try:
-            self._operate(wire.CHANGE)
+            self._command(wire.CHANGE)
         finally:
             link.patience = usual
 
@@ -139,9 +135,7 @@ class LiveLoop:
         if self._failure:
             raise self._failure
         try:
-            text = self._exchange(command, value)
-            if command == wire.DESCRIBE:
-                self._describe(text)
+            refusal = self._exchange(command, value)
             while not self._reports:  # That one was damaged.
                 self._exchange(wire.REPORT)
             if self._reports[-1].revision != self._revision:
@@ -152,8 +146,8 @@ class LiveLoop:
         finally:
             while self._reports and self._revision is not None:
                 self._take(self._reports.pop(0))
-        if text and command != wire.DESCRIBE:
-            raise InputError(f"the board refused: {text}")
+        if refusal:
+            raise InputError(f"the board refused: {refusal}")
 
     def _exchange(self, command: int, value: int = 0) -> str:
         link, number = self._link, self._number

@@ -165,15 +165,16 @@ class SimulatedLoop(LiveLoop):
             self._drop_events()
         plant.apply(u)
 
-    def _operate(self, command: int, value: int = 0) -> None:
-        self._drop_events()
-        super()._operate(command, value)
-        if self.state.mode != "stopped":
-            self.state.tripped = self._plant.tripped = None
+    def _command(self, command: int, value: int = 0) -> None:
+        if command != wire.REPORT:
+            self._drop_events()
+        super()._command(command, value)
 
     def _take(self, report: Report) -> None:
-        """The board has no period of its own to overrun, so the count is the host's."""
+        """The host counts the overruns, since it is the clock. A trip lasts as long as the board's stop."""
         super()._take(dataclasses.replace(report, overruns=self._overruns))
+        if self.state.mode != "stopped":
+            self.state.tripped = self._plant.tripped = None
 
     def _describe(self, description: str) -> None:
         """A board's floats may be shorter than the scenario's."""
