@@ -13,7 +13,7 @@ from steadyloop_host.errors import BoardError
 from steadyloop_host.watch import samples, step_test
 from steadyloop_host.watch.facts import settings_of, tidy
 from steadyloop_host.watch.guide import LAWS, Guide
-from steadyloop_host.watch.simulated import SimulatedLoop
+from steadyloop_host.watch.simulated import FAULTS, SimulatedLoop
 from steadyloop_host.watch.station import Station
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
@@ -21,12 +21,6 @@ from steadyloop_sim.laws import RECORDS
 
 _COLUMNS = ("t", "r", "y", "y_low", "y_high", "u", "u_low", "u_high")
 _MARKS_SHOWN = 12
-_FAULT_LABELS = {
-    "spike": "spike",
-    "dropout": "sensor frozen",
-    "loose": "sensor loose",
-    "stuck": "actuator stuck",
-}
 _REQUESTS: dict[str, Callable[..., Any]] = {}
 
 
@@ -88,26 +82,23 @@ class Panel:
 
     @_request
     async def setpoint(self, value: float, seen: int | None = None) -> None:
-        await self._do(self._unless_stale(lambda: self._station.loop.aim(value), seen))
+        await self._operate(lambda: self._station.loop.aim(value), seen)
 
     @_request
     async def manual(self, u: float | None = None, seen: int | None = None) -> None:
         """Without `u` the loop holds its own present output, which the page knows only as it was."""
-        station = self._station
-        label = "manual" * (station.loop.state.mode != "manual")
-        await self._choose(
-            lambda: station.loop.manual() if u is None else station.loop.manual(u), label, seen
-        )
+        label = "manual" * (self._station.loop.state.mode != "manual")
+        await self._choose(lambda: self._station.loop.manual(u), seen, label)
 
     @_request
     async def output(self, u: float, seen: int | None = None) -> None:
         """A new output in manual mode. It never changes the mode."""
         checks.number("u", u)
-        await self._do(self._unless_stale(lambda: self._station.set_output(u), seen))
+        await self._operate(lambda: self._station.set_output(u), seen)
 
     @_request
     async def automatic(self, seen: int | None = None) -> None:
-        await self._choose(lambda: self._station.loop.automatic(), "automatic", seen)
+        await self._choose(lambda: self._station.loop.automatic(), seen, "automatic")
 
     @_request
     async def stop(self) -> None:
@@ -124,15 +115,15 @@ class Panel:
         station = self._station
         if not (station.restart and station.trouble):
             raise InputError("only a board whose program has ended can be restarted")
-        await asyncio.wrap_future(station.do(self._unless_stale(station.restart, seen), needs_loop=False))
+        await self._operate(station.restart, seen, needs_loop=False)
 
     @_request
     async def apply(self, controller: dict[str, Any], seen: int | None = None) -> None:
-        await self._do(self._unless_stale(lambda: self._station.apply(controller), seen), "new gains")
+        await self._operate(lambda: self._station.apply(controller), seen, "new gains")
 
     @_request
     async def undo(self, seen: int | None = None) -> None:
-        await self._do(self._unless_stale(self._station.undo, seen), "undo")
+        await self._operate(self._station.undo, seen, "undo")
 
     @_request
     async def speed(self, value: float) -> None:
@@ -144,15 +135,14 @@ class Panel:
 
     @_request
     async def fault(self, kind: str, seconds: float) -> None:
-        label = _FAULT_LABELS[checks.choice("kind", kind, _FAULT_LABELS)]
+        label = FAULTS[checks.choice("kind", kind, FAULTS)]
         await self._do(lambda: self._plant().fault(kind, seconds), label)
 
     @_request
     async def test(
         self, start: float, end: float, hold: float | None = None, seen: int | None = None
     ) -> None:
-        begin = self._unless_stale(lambda: self._station.begin_test(start, end, hold), seen)
-        await self._do(begin, "step test")
+        await self._operate(lambda: self._station.begin_test(start, end, hold), seen, "step test")
         self._guide.warm_up()
 
     @_request
@@ -171,10 +161,8 @@ class Panel:
     async def file(self, name: str) -> Any:
         """The text of a file, which the browser saves: the server writes none."""
         loop = self._station.loop
-        if (
-            checks.choice("name", name, ("history.csv", "step.csv", "scenario.toml", "main.py"))
-            == "history.csv"
-        ):
+        checks.choice("name", name, ("history.csv", "step.csv", "scenario.toml", "main.py"))
+        if name == "history.csv":
             text = await asyncio.to_thread(
                 step_test.csv, self._station.everything(), loop.facts, setpoint=True
             )
@@ -187,14 +175,16 @@ class Panel:
         return {"text": text}
 
     async def _do(self, job: Callable[[], object], label: str = "") -> None:
-        def marked() -> None:
-            job()
-            if label:
-                self._station.mark(label)
+        await asyncio.wrap_future(self._station.do(job, label))
 
-        await asyncio.wrap_future(self._station.do(marked))
+    async def _operate(
+        self, job: Callable[[], object], seen: int | None, label: str = "", *, needs_loop: bool = True
+    ) -> None:
+        """A job that a stop cancels. `seen` is the frame's `stops` when the user began the gesture."""
+        seen = self._station.stops if seen is None else checks.whole("seen", seen)
+        await asyncio.wrap_future(self._station.do(job, label, seen=seen, needs_loop=needs_loop))
 
-    async def _choose(self, mode: Callable[[], object], label: str, seen: int | None) -> None:
+    async def _choose(self, mode: Callable[[], object], seen: int | None, label: str) -> None:
         def choose() -> None:
             if seen is None and self._station.loop.state.mode == "stopped":
                 raise InputError(
@@ -202,17 +192,7 @@ class Panel:
                 )
             self._station.choose_mode(mode)
 
-        await self._do(self._unless_stale(choose, seen), label)
-
-    def _unless_stale(self, job: Callable[[], object], seen: int | None) -> Callable[[], None]:
-        """`seen` is the frame's `stops` when the user began the gesture. It is checked as the job starts."""
-        count = self._station.stops if seen is None else checks.whole("seen", seen)
-
-        def checked() -> None:
-            self._station.check_seen(count)
-            job()
-
-        return checked
+        await self._operate(choose, seen, label)
 
     def _out_of_reach(self) -> bool:
         loop = self._station.loop

@@ -11,9 +11,7 @@ import json
 import logging
 import secrets
 import time
-from collections.abc import Awaitable
 from pathlib import Path
-from typing import Any
 
 import tornado.httpserver
 import tornado.netutil
@@ -116,12 +114,9 @@ class _Handler(tornado.web.RequestHandler):
         except (ValueError, RecursionError):
             self._refuse(400, "the request is not JSON")
             return
-        await self._answer(self._panel.call(name, values))
-
-    async def _answer(self, result: Awaitable[Any]) -> None:
         try:
             self.set_header("Content-Type", "application/json")
-            self.write(json.dumps(strict_json(await result), separators=(",", ":")))
+            self.write(json.dumps(strict_json(await self._panel.call(name, values)), separators=(",", ":")))
         except InputError as error:
             self._refuse(400, str(error))
         except BoardError as error:

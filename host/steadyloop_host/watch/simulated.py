@@ -25,7 +25,9 @@ from steadyloop_sim.runs.rig import Rig
 from steadyloop_sim.scenario import Scenario
 from steadyloop_sim.scenario.tables import Event
 
-_FAULTS = ("spike", "dropout", "loose", "stuck")
+# Each kind of fault, and its label on the plot.
+FAULTS = {"spike": "spike", "dropout": "sensor frozen", "loose": "sensor loose", "stuck": "actuator stuck"}
+
 _TURN = 0.04  # seconds that a poll takes
 _HURRY = 2.0  # seconds in which a long test runs e times as far, so that none is long to watch
 _SPIKE = 0.2  # of y_range
@@ -117,7 +119,7 @@ class SimulatedLoop(LiveLoop):
 
     def fault(self, kind: str, seconds: float) -> None:
         """One bad reading; or for that long a frozen sensor, one that reads lowest, or a stuck actuator."""
-        checks.choice("fault", kind, _FAULTS)
+        checks.choice("fault", kind, FAULTS)
         checks.number("seconds", seconds, above=0, most=1e9)
         if kind == "loose":
             self._loose_until = self._plant.k + max(round(seconds / self.facts.dt), 1)

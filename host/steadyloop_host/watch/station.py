@@ -34,7 +34,7 @@ class Station:
     `trouble` says why there is no loop at present, and `news` why there was none before it last came back.
 
     `stops` grows at each stop, trip, loss and return of the loop. A request names the count that its sender
-    had seen, and `check_seen` refuses an old one. The count's last rise comes after the change of state, so
+    had seen, and `do` refuses an old one. The count's last rise comes after the change of state, so
     read `stops` first: a count that is still valid is then never shown with a state from before the stop.
     """
 
@@ -51,7 +51,7 @@ class Station:
         self.restart = restart
         self._opener = opener
         self._history, self._lock = samples.History(), threading.Lock()
-        self._jobs: queue.SimpleQueue[tuple[Callable[[], object], Future, bool]] = queue.SimpleQueue()
+        self._jobs: queue.SimpleQueue[tuple[Callable[[], None], Future]] = queue.SimpleQueue()
         self._open = ExitStack()
         self._closing, self._cue = threading.Event(), threading.Event()
         if not on_cue:
@@ -60,7 +60,6 @@ class Station:
         self._terms: tuple[tuple[str, ...], float] = ((), 0.0)  # their names, and since when
         self._offset = 0.0  # of the history's time from this loop's
         self._heard, self._asked = time.monotonic(), math.inf
-        self._tripped = False
         self._halt: tuple[bool, bool] = (False, False)  # stopped and tripped, as last counted
         self._keep_stopped = False  # until the operator chooses a mode, whatever loop is joined
 
@@ -89,13 +88,34 @@ class Station:
         """The board is taking its time over a request, as the emulated one does over a new law."""
         return time.monotonic() - self._asked > _SLOW
 
-    def do(self, job: Callable[[], object], *, needs_loop: bool = True) -> Future:
-        """Run `job` on the loop's thread, between two polls."""
+    def do(
+        self, job: Callable[[], object], label: str = "", *, seen: int | None = None, needs_loop: bool = True
+    ) -> Future:
+        """Run `job` on the loop's thread, between two polls, and then mark the plot with any `label`.
+
+        It is refused if `seen` is given, and is no longer the count of stops when its turn comes.
+        """
+
+        def checked() -> None:
+            if self.trouble and needs_loop:
+                raise BoardError(self.trouble)
+            if seen not in (None, self.stops):
+                raise InputError(
+                    "the loop was stopped, tripped or disconnected after you began this command, so it was "
+                    "ignored; check the loop's state, and try again"
+                )
+            try:
+                job()
+            finally:
+                self._notice_halt()
+            if label:
+                self._mark(label)
+
         future: Future = Future()
         if self.trouble and needs_loop:
             future.set_exception(BoardError(self.trouble))
         else:
-            self._jobs.put((job, future, needs_loop))
+            self._jobs.put((checked, future))
         self._cue.set()  # Last, so that an early stop comes before a simulation's first sample.
         return future
 
@@ -116,16 +136,6 @@ class Station:
             return self._history.everything()
 
     # These are jobs for `do`.
-
-    def mark(self, label: str) -> None:
-        self.marks.append((self.now, label))
-
-    def check_seen(self, seen: int) -> None:
-        if seen != self.stops:
-            raise InputError(
-                "the loop was stopped, tripped or disconnected after you began this command, so it was "
-                "ignored; check the loop's state, and try again"
-            )
 
     def set_output(self, u: float) -> None:
         if self.loop.state.mode != "manual":
@@ -165,9 +175,12 @@ class Station:
         try:
             if not (self.trouble or self.loop.state.ended):
                 self.choose_mode(self.loop.stop)
-                self.mark("stop")
+                self._mark("stop")
         finally:
             self._count_stop()  # Frames that were sent while the stop waited did not show it.
+
+    def _mark(self, label: str) -> None:
+        self.marks.append((self.now, label))
 
     def _count_stop(self) -> None:
         with self._lock:
@@ -181,6 +194,8 @@ class Station:
             # A program that has ended runs again only if someone restarts it, which is a deliberate choice.
             self._keep_stopped |= not state.ended
             self._count_stop()
+        if state.tripped and not self._halt[1]:
+            self._mark("trip")
         self._halt = halt
 
     def _run(self) -> None:
@@ -188,7 +203,7 @@ class Station:
         self._cue.wait()
         self._heard = time.monotonic()
         while not self._closing.is_set():
-            try:
+            try:  # A user's plant may raise anything, and the page must not go on as if it had not.
                 with self._open:
                     if self.trouble:
                         self._work()
@@ -196,25 +211,18 @@ class Station:
                     while not self._closing.is_set():
                         self._work()
                         self._take(self.loop.poll())
-            except (
-                Exception
-            ) as error:  # A user's plant may raise anything, and the page must not go on as if not.
+            except Exception as error:
                 self._lose(error)
                 self._closing.wait(_RETRY)
         self._open.close()
 
     def _work(self) -> None:
         while not self._jobs.empty():
-            job, future, needs_loop = self._jobs.get()
+            job, future = self._jobs.get()
             self._asked = time.monotonic()
             try:
-                if self.trouble and needs_loop:
-                    raise BoardError(self.trouble)
-                try:
-                    result = job()
-                finally:
-                    self._notice_halt()
-                future.set_result(result)
+                job()
+                future.set_result(None)
             except Exception as error:
                 future.set_exception(error)
             self._asked = math.inf
@@ -230,9 +238,6 @@ class Station:
             self._terms = self.loop.facts.terms, shifted[0, samples.T]
         with self._lock:
             self._history.add(shifted)
-        if self.loop.state.tripped and not self._tripped:
-            self.mark("trip")
-        self._tripped = bool(self.loop.state.tripped)
         if self.test:
             self.test.take(rows)
 

@@ -123,7 +123,9 @@ def test_no_command_from_before_a_trip_clears_it(serve):
     client.ask("automatic", seen=seen)  # The sensor is still loose, so the guard trips again at once.
     client.until(lambda frame: frame["state"]["tripped"])
     assert_all_stale(client, seen)
-    assert client.ask("frame")["state"]["mode"] == "stopped"
+    frame = client.ask("frame")
+    assert frame["state"]["mode"] == "stopped"
+    assert [label for _, label in frame["marks"]] == ["sensor loose", "trip", "automatic", "trip"]
 
 
 @pytest.mark.parametrize("resumed", [False, True])
@@ -185,7 +187,7 @@ def test_a_stopped_plant_that_diverges_comes_back_with_no_sample_in_automatic(se
 
 def test_manual_without_a_value_leaves_the_output_to_the_loop(client, station, monkeypatch):
     calls = []
-    monkeypatch.setattr(station.loop, "manual", lambda *u: calls.append(u))
+    monkeypatch.setattr(station.loop, "manual", calls.append)
     client.ask("manual")
     client.ask("manual", u=20)
-    assert calls == [(), (20,)]
+    assert calls == [None, 20]
