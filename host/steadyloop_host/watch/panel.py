@@ -21,6 +21,7 @@ from steadyloop_sim.laws import RECORDS
 
 _COLUMNS = ("t", "r", "y", "y_low", "y_high", "u", "u_low", "u_high")
 _MARKS_SHOWN = 12
+_LEAST_SPREAD = 1e-100  # Rounding to over 308 decimals gives NaN.
 _REQUESTS: dict[str, Callable[..., Any]] = {}
 
 
@@ -215,5 +216,5 @@ def _rounded(rows: np.ndarray) -> list[np.ndarray]:
     for column in rows.T:
         finite = column[np.isfinite(column)]
         spread = np.ptp(finite) or abs(finite[0]) if len(finite) else 0
-        columns.append(np.round(column, 6 - math.floor(math.log10(spread or 1))))
+        columns.append(np.round(column, 6 - math.floor(math.log10(max(spread, _LEAST_SPREAD)))))
     return columns

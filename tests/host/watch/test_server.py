@@ -152,6 +152,15 @@ def test_a_board_that_is_unplugged_is_joined_again_and_the_data_stays(client, ri
     assert back["lines"]["t"][0] < 0.5
 
 
+def test_a_board_that_is_lost_before_its_first_sample_leaves_a_gap_at_zero(serve, rig):
+    rig.sleep(0.01)  # The first `serve` sets the timer again.
+    rig._callback = lambda timer: None
+    client = serve(Station(rig.open))
+    rig.plugged = False
+    lines = client.until(lambda frame: frame["lines"]["t"])["lines"]
+    assert (lines["t"], lines["y"]) == ([0], [None])
+
+
 def test_the_command_names_what_is_wrong(client, capsys, monkeypatch):
     monkeypatch.setattr("signal.signal", lambda *_: None)
     assert main(["watch", "--port", str(client.server.port)]) == 2
