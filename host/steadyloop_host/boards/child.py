@@ -8,12 +8,14 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from steadyloop_host.errors import BoardError
+from steadyloop_sim.inputs.errors import InputError
 
-__all__ = ["child_port"]
+__all__ = ["child_port", "run_as_child"]
 
 _GRACE = 5.0  # seconds a child gets to tidy up
 
@@ -50,3 +52,18 @@ def child_port(module: str, *arguments: str) -> Iterator[str]:
             except subprocess.TimeoutExpired:
                 child.kill()
                 child.wait()
+
+
+def run_as_child(main: Callable[..., object]) -> None:
+    """The child's side: call `main` with the arguments of `child_port`, and exit when the host lets go."""
+
+    def exit_with_host() -> None:
+        while os.read(0, 4096):
+            pass
+        os._exit(0)
+
+    threading.Thread(target=exit_with_host, daemon=True).start()
+    try:
+        main(*sys.argv[1:])
+    except (BoardError, InputError) as error:
+        sys.exit(str(error))

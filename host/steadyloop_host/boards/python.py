@@ -6,7 +6,6 @@ cannot tell it from any other board. It serves one connection at a time.
 
 import _thread
 import io
-import os
 import queue
 import signal
 import socket
@@ -16,7 +15,7 @@ import traceback
 from contextlib import AbstractContextManager, suppress
 from typing import Any
 
-from steadyloop_host.boards.child import child_port
+from steadyloop_host.boards.child import child_port, run_as_child
 
 __all__ = ["start"]
 
@@ -129,19 +128,13 @@ def _repl(console: _Console) -> None:
         line.clear()
 
 
-def _exit_with_parent() -> None:
-    os.read(0, 1)
-    os._exit(0)
-
-
 def _serve() -> None:
     server = socket.create_server(("127.0.0.1", 0))
     console = _Console(server)
     print(f"socket://127.0.0.1:{server.getsockname()[1]}", flush=True)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
     sys.stdin = sys.stdout = io.TextIOWrapper(console, "utf-8", write_through=True)  # type: ignore[type-var]
     _repl(console)
 
 
 if __name__ == "__main__":
-    _serve()
+    run_as_child(_serve)

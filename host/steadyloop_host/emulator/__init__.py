@@ -16,5 +16,4 @@ __all__ = ["Pico", "find_image", "start"]
 
 def start(image: str | os.PathLike[str] | None = None) -> AbstractContextManager[str]:
     """Run the `pico-emu` board for the length of a block, which is given its port."""
-    line = "terminal" if os.name == "posix" else "socket"
-    return child_port("steadyloop_host.emulator.server", str(find_image(image)), line)
+    return child_port("steadyloop_host.emulator.server", str(find_image(image)))

@@ -1,20 +1,19 @@
 """The `pico-emu` board's process: a Pico behind a pseudo-terminal, or on Windows a loopback socket.
 
-python -m steadyloop_host.emulator.server IMAGE terminal|socket
+python -m steadyloop_host.emulator.server IMAGE [terminal|socket]
 """
 
 import contextlib
 import os
 import select
 import socket
-import sys
-import threading
 import time
 from collections.abc import Callable
 
+from steadyloop_host.boards.child import run_as_child
 from steadyloop_host.emulator.pico import Pico
-from steadyloop_host.errors import BoardError
 
+_USUAL_KIND = "terminal" if os.name == "posix" else "socket"
 _CHUNK = 4096
 _BACKLOG = 65_536  # output kept for a host that is not reading; beyond it, as on a Pico, output is lost
 _NAP = 1.0  # the longest wait for the host, in seconds
@@ -76,7 +75,9 @@ class _Socket:
             return len(data)
 
 
-def serve(pico: Pico, kind: str, *, slack: float = 0.0, tick: Callable[[], object] = int) -> None:
+def serve(
+    pico: Pico, kind: str = _USUAL_KIND, *, slack: float = 0.0, tick: Callable[[], object] = int
+) -> None:
     """Print a port of this kind, and serve the chip on it until this process's parent goes.
 
     The chip runs flat out while it works. While it sleeps its clock follows the wall's, once it has made up
@@ -101,26 +102,13 @@ def serve(pico: Pico, kind: str, *, slack: float = 0.0, tick: Callable[[], objec
             unsent = unsent[line.send(unsent) :]
 
 
-def die_with_parent() -> None:
-    def watch() -> None:
-        while os.read(sys.stdin.fileno(), _CHUNK):
-            pass
-        os._exit(0)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-def _main(image: str, kind: str) -> None:
-    die_with_parent()
-    try:
-        pico = Pico(image)
-        pico.repl.leave()
-        pico.run(0.01)
-        pico.serial.reset_input_buffer()
-        serve(pico, kind)
-    except BoardError as error:
-        sys.exit(str(error))
+def _main(image: str, kind: str = _USUAL_KIND) -> None:
+    pico = Pico(image)
+    pico.repl.leave()
+    pico.run(0.01)
+    pico.serial.reset_input_buffer()
+    serve(pico, kind)
 
 
 if __name__ == "__main__":
-    _main(*sys.argv[1:])
+    run_as_child(_main)

@@ -1,21 +1,18 @@
 """A stand-in for a rig: the emulated Pico behind a port, running a main.py with a plant on its pins.
 
-python -m steadyloop_host.watch.stand_in terminal|socket IMAGE SCENARIO [PROGRAM]
+python -m steadyloop_host.watch.stand_in IMAGE SCENARIO [PROGRAM]
 """
 
-import os
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from steadyloop_host.boards import EMULATED
-from steadyloop_host.boards.child import child_port
+from steadyloop_host.boards.child import child_port, run_as_child
 from steadyloop_host.emulator import find_image, server
 from steadyloop_host.errors import BoardError
 from steadyloop_host.pins.emulated import WiredPlant, boot
 from steadyloop_host.pins.export import export
 from steadyloop_host.pins.wiring import Wiring, on_board
-from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import StrPath, read_text
 from steadyloop_sim.scenario.file import load_scenario
 
@@ -30,20 +27,15 @@ def start(
     """Yield the kind and the port of the rig, whose clock follows the wall's if the emulator can keep up."""
     loaded = on_board(load_scenario(scenario), "pico")  # Bad input is refused here, and not in the child.
     read_text(program) if program else export(loaded, guard=False)
-    line = "terminal" if os.name == "posix" else "socket"
     files = [str(name) for name in (find_image(image), scenario, program) if name]
-    with child_port(__name__, line, *files) as port:
+    with child_port(__name__, *files) as port:
         yield EMULATED, port
 
 
-def _main(line: str, image: str, scenario: str, program: str | None = None) -> None:
-    server.die_with_parent()
-    try:
-        plant = boot(load_scenario(scenario), program and read_text(program), Wiring(), image, endless=True)
-        _await_first_sample(plant)
-        server.serve(plant.pico, line, slack=_SLACK, tick=plant.catch_up)
-    except (BoardError, InputError) as error:
-        sys.exit(str(error))
+def _main(image: str, scenario: str, program: str | None = None) -> None:
+    plant = boot(load_scenario(scenario), program and read_text(program), Wiring(), image, endless=True)
+    _await_first_sample(plant)
+    server.serve(plant.pico, slack=_SLACK, tick=plant.catch_up)
 
 
 def _await_first_sample(plant: WiredPlant) -> None:
@@ -60,4 +52,4 @@ def _await_first_sample(plant: WiredPlant) -> None:
 
 
 if __name__ == "__main__":
-    _main(*sys.argv[1:])
+    run_as_child(_main)
