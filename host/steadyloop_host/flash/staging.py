@@ -34,11 +34,7 @@ for folder, old, spare in {aside!r}:
     os.rename(old, spare)
     os.chdir(home)
 os.chdir({lib!r})
-for folder in {folders!r}:
-    try:
-        os.stat(folder)
-    except OSError:
-        os.mkdir(folder)
+{make_folders}
 for name in {remove!r}:
     os.remove("{package}/" + name)
 for name, path in {new!r}:
@@ -92,7 +88,7 @@ def move_in(repl: Repl, board: Identity, plan: Plan, new: list[str]) -> dict[str
         lib=board.lib,
         package=PACKAGE,
         staging=FOLDER,
-        folders=sorted({PACKAGE, *_subfolders(new)}),
+        make_folders=_MAKE_FOLDERS.format(folders=sorted({PACKAGE, *_subfolders(new)})),
         remove=plan.remove,
         new=[(_staged(path), path) for path in new],
     )
