@@ -36,10 +36,8 @@ from steadyloop_sim.tuning.result import figures
 
 LAWS = tuple(row[0] for row in steadyloop.LAWS if row[0] != "schedule")  # One test shows one operating point.
 
-_SEARCH: dict[str, Any] = {
-    "population": 20,
-    "generations": 30,
-}  # smaller than `tune`'s own: someone is waiting
+# Smaller than `tune`'s own, since someone is waiting.
+_SEARCH: dict[str, Any] = {"population": 20, "generations": 30}
 _POINTS = 300  # of a curve, for the page
 _DESIGNS = 64  # kept, so that the slider can go back at once
 
