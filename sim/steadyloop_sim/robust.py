@@ -123,7 +123,7 @@ def robustness(
     scenario = with_plain_plant(load_scenario(scenario).check())
     share = checks.number("spread", spread, above=0, most=99) / 100
     runs, seed = checks.whole("runs", runs, least=1, most=1_000_000), checks.whole("seed", seed)
-    with checks.within(f"{scenario.source}: " if scenario.source else ""):
+    with checks.within(scenario._place):
         if not scenario.events:
             raise InputError("event is missing, so nothing tests the loop; add a setpoint or a load")
         names = uncertain(scenario.plant, [vary] if isinstance(vary, str) else vary)
@@ -141,18 +141,18 @@ def robustness(
         loop = loop_for(off_model(scenario, factors))
         run = loop.as_run(loop.trace({}))
         found = run._margins
-        trouble = None if run.stopped else instability(run, found)
+        trouble = None if run.stopped else instability(run)
         broken = {each.metric for each in run.expectations if not each.passed}
         if trouble:
             broken.add("unstable" if found and not found.stable else "unsettled")
         if run._trip_failure:
             broken.add("guard")
+        if run.stopped:
+            broken = {"diverged"}
         if progress:
             progress(next(done), 1 + len(corners) + runs)
         failures = [*filter(None, [trouble]), *run.failures]
-        return Trial(
-            factors, figures(run, found), failures, frozenset(["diverged"] if run.stopped else broken)
-        ), run
+        return Trial(factors, figures(run, found), failures, frozenset(broken)), run
 
     kept = {"nominal": attempt({}), "mismatch": max(map(attempt, corners), key=_badness)}
     kept["worst"] = kept["mismatch"]
