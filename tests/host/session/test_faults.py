@@ -164,7 +164,7 @@ def test_missing_or_broken_firmware_says_to_flash(served, spoil, cause):
     ("module", "old", "new", "named"),
     [
         ("__init__", '__version__ = "', '__version__ = "0.0.1-', "0.0.1"),
-        ("wire", f"PROTOCOL = const({wire.PROTOCOL})", "PROTOCOL = const(0)", "protocol 0"),
+        ("link/protocol", f"PROTOCOL = {wire.PROTOCOL}", "PROTOCOL = 0", "protocol 0"),
     ],
 )
 def test_firmware_of_another_release_is_named(served, module, old, new, named):

@@ -195,5 +195,5 @@ def test_without_the_unix_port_the_python_board_stands_in_and_says_so(monkeypatc
 
 def test_a_step_that_forgets_to_return_is_told_so(any_board, tmp_path):
     scenario = lag_scenario(controller=own_controller(tmp_path, "def step(self, r, y):\n    r - y"))
-    with pytest.raises(BoardError, match="step returned None"):
+    with pytest.raises(BoardError, match="step, or read, returned None"):
         any_board.run(scenario, lockstep=True)
