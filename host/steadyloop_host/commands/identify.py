@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from steadyloop_host.commands import check_suffix, print_json
 from steadyloop_host.commands._options import given, refuse
 from steadyloop_sim.inputs.errors import InputError
+from steadyloop_sim.inputs.files import check_output, write_text
 
 if TYPE_CHECKING:
     from steadyloop_sim.identify import Fit, Reduction
@@ -53,13 +54,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     from steadyloop_host.report import identified, terminal
-    from steadyloop_sim.inputs.files import write_text
 
     _check_files(args)
     result = _reduce(args) if args.reduce else _fit(args)
     if args.json:
-        for warning in result.warnings:
-            terminal.warn(warning)
+        terminal.warn_each(result.warnings)
     else:
         identified.print_result(result)
     if args.report:
@@ -68,8 +67,7 @@ def main(args: argparse.Namespace) -> int:
         identified.write_plot(result, args.plot)
     if args.out:
         write_text(args.out, identified.scenario_text(result), force=args.force)
-        for warning in identified.scenario_warnings(result):
-            terminal.warn(warning)
+        terminal.warn_each(identified.scenario_warnings(result))
 
     if args.json:
         print_json(result.summary())
@@ -114,8 +112,6 @@ def _reduce(args: argparse.Namespace) -> "Reduction":
 
 
 def _check_files(args: argparse.Namespace) -> None:
-    from steadyloop_sim.inputs.files import check_output
-
     check_suffix("--plot", args.plot)
     outputs = [path for path in (args.out, args.report, args.plot) if path]
     paths = [Path(path).resolve() for path in (args.log, *outputs) if path]

@@ -1,16 +1,13 @@
 """A self-contained HTML page: one file, no script, nothing fetched."""
 
 import html
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from steadyloop import __version__
+from steadyloop_host.report import plots
 from steadyloop_host.report.table import Cell, Table, Tone, printable
 from steadyloop_sim.inputs.files import StrPath, write_text
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 __all__ = ["Page"]
 
@@ -65,8 +62,14 @@ class Page:
         """A warning or a verdict, set off from the text."""
         self._parts.append(_element("p", text, "callout", tone))
 
+    def callouts(self, verdicts: Iterable[Cell] = (), warnings: Iterable[str] = ()) -> None:
+        for line in verdicts:
+            self.callout(line.text, line.tone)
+        for warning in warnings:
+            self.callout(warning)
+
     def facts(self, facts: Mapping[str, object]) -> None:
-        cells = {name: value if isinstance(value, Cell) else Cell(value) for name, value in facts.items()}
+        cells = {name: Cell.of(value) for name, value in facts.items()}
         items = (_element("dt", name) + _element("dd", cell.text, cell.tone) for name, cell in cells.items())
         self._parts.append(f"<dl>{''.join(items)}</dl>")
 
@@ -88,10 +91,15 @@ class Page:
         if table.note:
             self._parts.append(_element("p", table.note, "note"))
 
-    def figure(self, figure: "Figure", caption: str = "") -> None:
-        from steadyloop_host.report.plots import svg
+    def tables(self, tables: Iterable[Table]) -> None:
+        """Each table that has rows."""
+        for table in tables:
+            if table.rows:
+                self.table(table)
 
-        self._parts.append(f"<figure>{svg(figure)}{caption and _element('figcaption', caption)}</figure>")
+    def figure(self, figure: "plots.Figure", caption: str = "") -> None:
+        below = caption and _element("figcaption", caption)
+        self._parts.append(f"<figure>{plots.svg(figure)}{below}</figure>")
 
     def code(self, text: str, folded_under: str = "") -> None:
         """Preformatted text. With `folded_under`, it is hidden until that line is clicked."""

@@ -3,19 +3,16 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from steadyloop_host.report import terminal
+from steadyloop_host.report import plots, terminal
 from steadyloop_host.report.html import Page
 from steadyloop_host.report.labels import MARGIN_LABELS
 from steadyloop_host.report.table import Cell, Table, number
 from steadyloop_sim.analysis.margins import FRAGILE_MS, NOISY, Margins, PointMargins
 from steadyloop_sim.linear.frequency import Figures, OpenLoop
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _SMALL = "The loop is nonlinear, so its margins hold for small signals about each operating point."
 _MOST_CURVES = 6
@@ -44,17 +41,11 @@ def margin_rows(columns: list[Figures | None]) -> dict[str, list[Cell]]:
 
 
 def print_margins(found: Margins) -> None:
-    terminal.print_facts(_facts(found))
-    terminal.print_table(_table(found))
-    terminal.say()
-    for line in _verdicts(found):
-        terminal.say(line.text, line.tone)
+    terminal.print_report(_facts(found), [_table(found)], _verdicts(found))
 
 
 def write(found: Margins, path: Path) -> None:
     """The report, or only its plots, as the path's suffix says."""
-    from steadyloop_host.report import plots
-
     points = sorted(
         sorted(_distinct(found), key=lambda point: -point.ms)[:_MOST_CURVES], key=lambda point: point.t
     )
@@ -68,10 +59,7 @@ def write(found: Margins, path: Path) -> None:
         return
     page = Page(f"Margins of {found.scenario.name}", "The sampled loop, as the board runs it")
     page.facts(_facts(found))
-    for line in _verdicts(found):
-        page.callout(line.text, line.tone)
-    for warning in (*found.warnings, *found.cautions):
-        page.callout(warning)
+    page.callouts(_verdicts(found), (*found.warnings, *found.cautions))
     page.table(_table(found))
     page.figure(figure, FREQUENCY_CAPTION)
     page.code(found.scenario.to_toml(), folded_under="The scenario")
@@ -84,10 +72,8 @@ FREQUENCY_CAPTION = (
 )
 
 
-def frequency_figure(loops: Mapping[str, OpenLoop], dt: float) -> "Figure":
+def frequency_figure(loops: Mapping[str, OpenLoop], dt: float) -> "plots.Figure":
     """Bode plots of the open loops on the left; their Nyquist and sensitivity plots on the right."""
-    from steadyloop_host.report import plots
-
     figure, (gain, nyquist, phase, sensitivity) = plots.subplots(2, 2, height=7.2)
     guide: dict[str, Any] = {"color": plots.GREY, "linewidth": 0.8}
     circle = np.exp(1j * np.linspace(0, 2 * math.pi, 181))
@@ -161,17 +147,16 @@ def _table(found: Margins) -> Table:
     if len(points) > 1:
         columns = {"worst": found} | columns
     rows = margin_rows(list(columns.values()))
-    rows["crossover, rad/s"] = [Cell(number(each.crossover, 3)) for each in columns.values()]
     if far := found.large_error:
         del rows["Ms at large errors"]
         columns["large errors"] = far
         for name, label in MARGIN_LABELS.items():
             if label in rows:
                 rows[label].append(Cell(None) if name == "u_noise" else margin_cell(far, name))
-        rows["crossover, rad/s"].append(Cell(number(far.crossover, 3)))
     table = Table(("figure", *columns), note=_SMALL * found.small_signal, figures=True)
     for label, cells in rows.items():
         table.add(label, *cells)
+    table.add("crossover, rad/s", *(number(each.crossover, 3) for each in columns.values()))
     return table
 
 

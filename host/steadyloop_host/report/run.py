@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from steadyloop_host.boards import EMULATED, KINDS
-from steadyloop_host.report import terminal
+from steadyloop_host.report import terminal, traces
 from steadyloop_host.report.html import Page
 from steadyloop_host.report.labels import labels, pins_in_words
 from steadyloop_host.report.margins import margin_rows
@@ -31,43 +31,32 @@ DEFINITIONS = (
 
 def print_run(run: Run) -> None:
     """Print the figures of each event, the timing, the warnings (on stderr) and the verdict."""
-    terminal.print_facts({"scenario": run.scenario.name, **_facts(run)})
-    for table in (*_event_tables(run, *INTEGRALS), _margins_table(run), _timing_table(run)):
-        if table.rows:
-            terminal.print_table(table)
+    tables = [*_event_tables(run, *INTEGRALS), _margins_table(run), _timing_table(run)]
+    terminal.print_report({"scenario": run.scenario.name, **_facts(run)}, tables)
     if run.warnings or run.failures or run.expectations:
         terminal.say()
-    for warning in run.warnings:
-        terminal.warn(warning)
+    terminal.warn_each(run.warnings)
     for line in _verdicts(run):
         terminal.say(line.text, line.tone)
 
 
 def write_run_report(run: Run, path: StrPath, *, force: bool = False) -> Path:
     """Write the run as one self-contained HTML file. Only `force` replaces a file."""
-    from steadyloop_host.report.traces import response_figure, timing_figure
-
     page = Page(run.scenario.name, run.scenario.description)
-    for line in _verdicts(run):
-        page.callout(line.text, line.tone)
-    for warning in run.warnings:
-        page.callout(f"Warning: {warning}")
+    page.callouts(_verdicts(run), (f"Warning: {warning}" for warning in run.warnings))
     page.facts(_facts(run))
     if run.steps:
-        page.figure(response_figure(run))
+        page.figure(traces.response_figure(run))
     if run.events:
         page.heading("Events")
-        for table in _event_tables(run, "final_error", *INTEGRALS):
-            page.table(table)
+        page.tables(_event_tables(run, "final_error", *INTEGRALS))
         page.text(DEFINITIONS, "dim")
-    for table in (_margins_table(run), _limits_table(run)):
-        if table.rows:
-            page.table(table)
+    page.tables([_margins_table(run), _limits_table(run)])
     if (timing := _timing_table(run)).rows:
         page.heading(timing.title)
         timing.title = ""
         page.table(timing)
-        page.figure(timing_figure(run, _step_name(run)))
+        page.figure(traces.timing_figure(run, _step_name(run)))
     page.heading("Scenario")
     page.code(run.scenario.to_toml(Path(path).parent))
     return page.write(path, force=force)
@@ -137,9 +126,8 @@ def _in_words(run: Run, figure: str) -> str:
 
 def _margins_table(run: Run) -> Table:
     figures = {label: cell for label, (cell,) in margin_rows([run.margins]).items()}
-    table = Table(
-        list(figures), title="Margins, for small signals at the worst operating point", keys=0, figures=True
-    )
+    title = "Margins, for small signals at the worst operating point"
+    table = Table(list(figures), title=title, keys=0, figures=True)
     if figures:
         table.add(*figures.values())
     return table
@@ -155,8 +143,7 @@ def _event_tables(run: Run, *more: str) -> list[Table]:
         for event in run.events:
             if event.kind == kind:
                 table.add(number(event.t, 8), event.label, *(figure_cell(getattr(event, n)) for n in names))
-        if table.rows:
-            tables.append(table)
+        tables.append(table)
     return tables
 
 
@@ -181,15 +168,10 @@ def _timing_table(run: Run) -> Table:
 
 def _limits_table(run: Run) -> Table:
     table = Table(["metric", "of", "value", "limit", "verdict"], title="Expectations", keys=2, figures=True)
+    headings = labels(run.scenario)
     for each in run.expectations:
         where = "the run" if each.t is None else f"t = {number(each.t, 8)}"
-        table.add(
-            labels(run.scenario)[each.metric],
-            where,
-            figure_cell(each.value),
-            each.limit,
-            verdict(each.passed),
-        )
+        table.add(headings[each.metric], where, figure_cell(each.value), each.limit, verdict(each.passed))
     return table
 
 
