@@ -57,14 +57,15 @@ def test_the_whole_loop_allocates_nothing_across_the_tick_wrap_with_damage_and_r
 import micropython, sys, time, steadyloop
 from steadyloop.link import agent
 served = agent.Agent()
-served.law = served._loaded = steadyloop.load({steadyloop.dump(law)})
+served.run(steadyloop.load({steadyloop.dump(law)}))
 
 # Each step starts 5 us before the counter wraps, and ends 20 us after it.
 readings = [time.ticks_add(0, -5), 20]
 def ticks():
     readings.reverse()
     return readings[1]
-agent.ticks_us = ticks
+served._sample.clock = ticks
+served._sample.bind()
 
 class Locking:
     def readinto(self, buffer):
