@@ -17,6 +17,7 @@ from steadyloop_host.pins.export import first_setpoint, operations
 from steadyloop_host.pins.source import literal
 from steadyloop_host.session.board import Board, open_board
 from steadyloop_host.watch.live import LiveLoop
+from steadyloop_host.watch.reports import Report
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.files import StrPath
 from steadyloop_sim.runs.commands import Adopt
@@ -24,7 +25,9 @@ from steadyloop_sim.runs.rig import Rig
 from steadyloop_sim.scenario import Scenario
 from steadyloop_sim.scenario.tables import Event
 
-_FAULTS = ("spike", "dropout", "loose", "stuck")
+# Each kind of fault, and its label on the plot.
+FAULTS = {"spike": "spike", "dropout": "sensor frozen", "loose": "sensor loose", "stuck": "actuator stuck"}
+
 _TURN = 0.04  # seconds that a poll takes
 _HURRY = 2.0  # seconds in which a long test runs e times as far, so that none is long to watch
 _SPIKE = 0.2  # of y_range
@@ -116,7 +119,7 @@ class SimulatedLoop(LiveLoop):
 
     def fault(self, kind: str, seconds: float) -> None:
         """One bad reading; or for that long a frozen sensor, one that reads lowest, or a stuck actuator."""
-        checks.choice("fault", kind, _FAULTS)
+        checks.choice("fault", kind, FAULTS)
         checks.number("seconds", seconds, above=0, most=1e9)
         if kind == "loose":
             self._loose_until = self._plant.k + max(round(seconds / self.facts.dt), 1)
@@ -144,7 +147,6 @@ class SimulatedLoop(LiveLoop):
         made = (plant.k - first) * dt / elapsed if self._owed >= 1 else speed
         self.achieved += (made - self.achieved) * min(elapsed, 1)
         self._owed %= 1  # Time that was lost is not made up.
-        self.state.overruns = self._overruns
         self.playing &= plant.t < self.scenario.duration
 
     def _step(self) -> None:
@@ -165,9 +167,14 @@ class SimulatedLoop(LiveLoop):
             self._drop_events()
         plant.apply(u)
 
-    def _operate(self, command: int, value: int = 0) -> None:
-        self._drop_events()
-        super()._operate(command, value)
+    def _command(self, command: int, value: int = 0) -> None:
+        if command != wire.REPORT:
+            self._drop_events()
+        super()._command(command, value)
+
+    def _take(self, report: Report) -> None:
+        """The host counts the overruns, since it is the clock. A trip lasts as long as the board's stop."""
+        super()._take(dataclasses.replace(report, overruns=self._overruns))
         if self.state.mode != "stopped":
             self.state.tripped = self._plant.tripped = None
 

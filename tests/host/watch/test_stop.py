@@ -123,7 +123,9 @@ def test_no_command_from_before_a_trip_clears_it(serve):
     client.ask("automatic", seen=seen)  # The sensor is still loose, so the guard trips again at once.
     client.until(lambda frame: frame["state"]["tripped"])
     assert_all_stale(client, seen)
-    assert client.ask("frame")["state"]["mode"] == "stopped"
+    frame = client.ask("frame")
+    assert frame["state"]["mode"] == "stopped"
+    assert [label for _, label in frame["marks"]] == ["sensor loose", "trip", "automatic", "trip"]
 
 
 @pytest.mark.parametrize("resumed", [False, True])
@@ -168,13 +170,16 @@ def test_a_stopped_plant_that_diverges_comes_back_with_no_sample_in_automatic(se
     elif cause == "trip":
         client.ask("fault", kind="loose", seconds=1e6)
         client.until(lambda frame: frame["state"]["tripped"])
-    station.do(lambda: setattr(station.loop._rig, "_x", [1e300] * len(station.loop._rig._x)))
+    plant = station.loop._plant
+    station.do(lambda: setattr(plant, "_x", [1e300] * len(plant._x))).result(60)
     gone = client.until(lambda frame: frame["trouble"])
     assert "diverged" in gone["trouble"]
     if cause == "stop while it is away":
         client.ask("stop")
     reopen.set()
-    back = client.until(lambda frame: frame["returns"] and station.loop.state.t > 1)
+    client.until(lambda frame: frame["returns"] and station.loop.state.t > 1)
+    settled(station, client)  # Those samples are now in the history.
+    back = client.ask("frame")
     since = zip(back["lines"]["t"], back["lines"]["u_high"], strict=True)
     assert {u for t, u in since if t > gone["state"]["t"] + 0.01} == {0}
     assert back["state"]["mode"] == "stopped"
@@ -182,7 +187,7 @@ def test_a_stopped_plant_that_diverges_comes_back_with_no_sample_in_automatic(se
 
 def test_manual_without_a_value_leaves_the_output_to_the_loop(client, station, monkeypatch):
     calls = []
-    monkeypatch.setattr(station.loop, "manual", lambda *u: calls.append(u))
+    monkeypatch.setattr(station.loop, "manual", calls.append)
     client.ask("manual")
     client.ask("manual", u=20)
-    assert calls == [(), (20,)]
+    assert calls == [None, 20]
