@@ -10,8 +10,11 @@ if TYPE_CHECKING:
 
     Function = TypeVar("Function")
 
-# The last word of each module's name that `settle` frees
-_PASSING = ("point", "coefficients", "checks", "names", "viper", "ticks", "unloading")
+# Parts of the names of modules to free: after a constructor, and at a loop's start. A class holds all that it
+# needs of generated/. A loop's own code stays until the start, since nothing feeds a watchdog before that,
+# and loading a module takes 20 ms.
+_BUILT = (".generated", "_point", "_coefficients", ".checks", ".names", ".viper", ".ticks", ".unloading")
+_STARTED = ("_seldom", ".checks", ".ticks", ".unloading")
 
 
 def seldom(function: "Function") -> "Function":
@@ -23,17 +26,13 @@ def seldom(function: "Function") -> "Function":
 
 
 def settle(started: bool = False) -> None:
-    """On a board, free the code that only a law's constructor needs; and once a loop has started, its own.
-
-    Until then a watchdog may be running that nothing feeds, and loading a module takes 20 ms.
-    """
+    """On a board, free the code that only set-up needs."""
     if sys.implementation.name == "micropython":
-        passing = _PASSING + ("seldom",) * started
-        for path in list(sys.modules):
-            parts = path.split(".")
-            # A class holds all that it needs of generated/.
-            if parts[0] == "steadyloop" and ("generated" in parts or parts[-1].split("_")[-1] in passing):
-                del sys.modules[path]
-                package = sys.modules.get(path[: path.rfind(".")])
-                if package and parts[-1] in package.__dict__:
-                    delattr(package, parts[-1])
+        paths = [path for path in sys.modules if path.startswith("steadyloop.")]
+        for word in _STARTED if started else _BUILT:
+            for path in paths:
+                if word in path and sys.modules.pop(path, None):
+                    folder, name = path.rsplit(".", 1)
+                    package = sys.modules.get(folder)
+                    if package and name in package.__dict__:
+                        delattr(package, name)

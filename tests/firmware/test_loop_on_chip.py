@@ -87,7 +87,8 @@ def locked():
 with PinLoop(relay, lambda: 28000 + loop.periods % 10 * 1000, pwm.duty_u16, setpoint=50) as loop:
     locked()
 """)
-    assert pico.repl.eval("(repr(loop.error), relay.result()['ultimate_period'])") == ("None", 0.01)
+    error, period = pico.repl.eval("(repr(loop.error), relay.result()['ultimate_period'])")
+    assert (error, f"{period:.7g}") == ("None", "0.01")  # the digits of a board's float
 
 
 @pytest.mark.parametrize("dt", [200e-6, 50e-6])

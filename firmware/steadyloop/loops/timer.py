@@ -117,6 +117,7 @@ class PinLoop(Loop):
         self._number = -1  # of a timer that the loop chose itself
         self._write_softly = self._try_safe  # Binding it in an interrupt would allocate.
         self._sample.connect(self, read, write)
+        settle()
 
     def start(self) -> None:
         """Set the safe output, clear any trip and return. The first sample comes `dt` later."""
@@ -144,7 +145,8 @@ class PinLoop(Loop):
             if self._timer is None or self._number >= 0:
                 self._choose_timer()
             _started.append(self)
-        settle(started=True)
+        if not again:  # A program that restarts its loop keeps this code, and loads it only once more.
+            settle(started=True)
 
     def stop(self) -> None:
         """Set the safe output, and take no more samples. If `write` raises, the timer goes on trying."""

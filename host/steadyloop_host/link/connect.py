@@ -18,7 +18,9 @@ __all__ = ["connect", "disconnect"]
 # All that crosses the link without a CRC, so it is short and safe to repeat: Ctrl-A clears the raw prompt's
 # line, and a running agent takes the whole for noise.
 _START = b"\x01from steadyloop.link.agent import Agent;_agent=Agent();_agent.serve()\x04"
-_PATIENCE_TO_START = 5  # times as long as for a step: the board may have to compile the firmware
+# Times as long as for a step. A board may have to compile the firmware; and behind a port may be the emulated
+# Pico, which takes 10 s to load it.
+_PATIENCE_TO_START = 15
 _RETRY = 1.0  # seconds
 
 
