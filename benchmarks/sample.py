@@ -8,6 +8,7 @@ counts of cycles and of bytes, and do not depend on this computer. Exits with 1 
 
 import argparse
 import sys
+from pathlib import Path
 
 from steadyloop_host.emulator import Pico
 from steadyloop_host.report.table import Table, verdict
@@ -56,26 +57,22 @@ def overruns(rate):
     return loop.overruns
 """
 
-README = """
+NOTE = """
 import gc
-from machine import ADC, PWM, Pin
-adc, pwm = ADC(Pin(26)), PWM(Pin(16), freq=10, duty_u16=0)
-held, law, guard, loop = [0] * 4, None, None, None
+held = [0] * 3
 def note(stage):
     gc.collect()
     held[stage] = gc.mem_alloc()
 note(0)
-from steadyloop import PID
-law = PID(kp=1, ki=0.008, dt=1.0, y_range=(0, 300), u_range=(0, 100))
-note(1)
-from steadyloop import Guard, PinLoop
-guard = Guard(y_limits=(5, 280), stall=(2.0, 60))
-with PinLoop(law, adc.read_u16, pwm.duty_u16, setpoint=200, guard=guard) as loop:
-    note(2)
-    loop.serve(1)
-    note(3)
 """
-STAGES = ("a PID", "and a PinLoop with a Guard", "and serve()")
+STAGES = ("running", "after serve()")
+
+
+def readme_program() -> str:
+    """As printed, but it notes the heap and ends. The emulator is quicker with a slow PWM."""
+    readme = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
+    program = readme.partition("```python\n")[2].partition("```")[0].replace("freq=20000", "freq=10")
+    return NOTE + program.replace("loop.serve()", "note(1); loop.serve(1); note(2)")
 
 
 def main() -> int:
@@ -86,13 +83,13 @@ def main() -> int:
         ["form", "timer alone, µs", "no guard, µs", "guarded, µs", "of the timer", "met"], title="A sample"
     )
     rates = Table(["form", "kHz", "overruns in 0.1 s", "met"], title="While the program waits")
-    memory = Table(["form", *STAGES, "met"], title="Bytes of heap")
+    memory = Table(["form", *STAGES, "met"], title="The README's program, bytes of heap")
     met = []
     for form, most in MOST.items():
         judged = form == "machine code"
         pico = Pico(image, viper=not judged)
         pico.mcu.adc.channel_values[0] = 2048
-        pico.exec(README)
+        pico.exec(readme_program())
         before, *held = pico.repl.eval("held")
         met.append(held[-1] - before < MEMORY or not judged)
         memory.add(form, *(each - before for each in held), verdict(met[-1]) if judged else None)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 # needs of generated/. A loop's own code stays until the start, since nothing feeds a watchdog before that,
 # and loading a module takes 20 ms.
 _BUILT = (".generated", "_point", "_coefficients", ".checks", ".names", ".viper", ".ticks", ".unloading")
-_STARTED = ("_seldom", ".checks", ".ticks", ".unloading")
+_STARTED = ("_seldom", ".checks", ".unloading")
 
 
 def seldom(function: "Function") -> "Function":
@@ -28,11 +28,10 @@ def seldom(function: "Function") -> "Function":
 def settle(started: bool = False) -> None:
     """On a board, free the code that only set-up needs."""
     if sys.implementation.name == "micropython":
-        paths = [path for path in sys.modules if path.startswith("steadyloop.")]
         for word in _STARTED if started else _BUILT:
-            for path in paths:
-                if word in path and sys.modules.pop(path, None):
-                    folder, name = path.rsplit(".", 1)
-                    package = sys.modules.get(folder)
-                    if package and name in package.__dict__:
-                        delattr(package, name)
+            for path in [path for path in sys.modules if word in path and path.startswith("steadyloop.")]:
+                del sys.modules[path]
+                folder, name = path.rsplit(".", 1)
+                package = sys.modules.get(folder)
+                if package and name in package.__dict__:
+                    delattr(package, name)

@@ -83,10 +83,9 @@ loop.serve(0.003)
 def test_a_write_that_fails_for_a_while_is_tried_until_the_output_is_safe(pico, timeout_us):
     pico.exec(f"start(write=write); stuck = {timeout_us}; time.sleep_ms(10)")
     assert is_on(pico) and math.isnan(float(pico.exec("print(loop.u)")))
-    running, hard, error = pico.repl.eval("(loop.running, loop.hard, type(loop.error).__name__)")
-    assert (running, error) == (False, "MemoryError" if hard else "OSError")  # An exception allocates.
+    assert pico.repl.eval("(loop.running, type(loop.error).__name__)") == (False, "OSError")
     printed = pico.exec("stuck = False; time.sleep_ms(20)")
-    assert not is_on(pico) and pico.repl.eval("loop.u") == 0 and error in printed
+    assert not is_on(pico) and pico.repl.eval("loop.u") == 0 and "OSError" in printed
 
 
 def test_a_write_that_allocates_only_for_the_safe_output_still_gets_there_on_a_hard_timer(pico):

@@ -1,7 +1,8 @@
 """A loop's samples, on their way to the host: from the ring that its timer fills, into a report of frames.
 
-Samples are gathered into buckets of `stride` periods. While the report is full a bucket goes on growing, so
-a slow link thins the samples and keeps their extremes. Only what the timer overwrites unread is lost.
+Samples are gathered into buckets of `stride` periods. While the report is full and the ring half full, a
+bucket goes on growing. So a slow link thins the samples and keeps their extremes, and only what the timer
+overwrites unread is lost.
 Nothing here allocates after construction. docs/protocol.md describes the frames.
 """
 
@@ -89,6 +90,8 @@ class Tap:
                 self.put_wide(GAP, 0, lost)
                 w[_NEXT] = (count - (last >> 1)) & MASK
             return room
+        if not room:
+            behind -= last >> 1  # That many can wait in the ring for the next report.
         take = min(behind, _BURST, (w[_STRIDE] if room and w[_SEEN] else LONGEST) - w[_PERIODS])
         if room and not w[_SEEN]:
             take = min(take, max(w[_STRIDE] - w[_PERIODS], 1))

@@ -194,7 +194,7 @@ class PinLoop(Loop):
     def _nap(self, periods: int) -> int:
         # Only a sample can end the wait, so wake a little after one.
         period = self._w[PERIOD]
-        wait = periods * period + (period >> 1 if period < 10000 else 5000)
+        wait = periods * period + (period >> 1 if period < 4000 else 2000)
         return (wait + ticks_diff(self._w[DUE], ticks_us())) // 1000
 
     def _raise_error(self) -> None:
