@@ -77,7 +77,8 @@ def main(arguments: list[str]) -> None:
         lint()
     elif job == "test":
         os.chdir(ROOT)
-        hand_over("-m", "pytest", "--numprocesses=auto", "--maxprocesses=8", "-m", "not slow", *arguments[1:])
+        workers = ("--numprocesses=auto", "--maxprocesses=8", "--dist=worksteal")
+        hand_over("-m", "pytest", *workers, "-m", "not slow", *arguments[1:])
     else:
         hand_over("-m", "steadyloop_host", job, *arguments[1:])
 

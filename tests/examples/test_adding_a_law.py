@@ -83,6 +83,7 @@ def test_it_runs_and_has_the_margins_of_a_pid_with_no_derivative(tree):
     assert tree.command("margins pi.toml")["ms"] == tree.command("margins pid.toml")["ms"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", ["tune pi.toml", "tune pid.toml --law pi"])
 def test_it_is_tuned_from_its_own_gains_and_from_none(tree, line):
     tree.command(f"{line} {SMALL_SEARCH} --out tuned.toml --force")
@@ -96,6 +97,7 @@ def test_it_can_be_scheduled(tree):
     assert tree.command("margins schedule.toml")["ms"] == tree.command("margins pi.toml")["ms"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [
@@ -119,6 +121,7 @@ def test_the_live_page_names_it_and_offers_it(tree):
     assert frame["labels"][frame["facts"]["law"]] == "PI" and "pi" in frame["laws"]
 
 
+@pytest.mark.slow
 def test_it_is_flashed_checked_and_timed_on_micropython(tree):
     unix_command()
     with boards.start("virtual") as (_, port):
@@ -126,12 +129,14 @@ def test_it_is_flashed_checked_and_timed_on_micropython(tree):
     assert tree.command("bench pi --out bench")["rows"][0]["name"] == "pi"
 
 
+@pytest.mark.slow
 def test_its_export_holds_the_setpoint_on_the_emulated_pico(tree):
     assert "law = PI(" in tree.command("export pi.toml")["source"]
     run = tree.command("run pi.toml --board pico-emu --pins --program main.py --image", pico_image())
     assert run["events"][0]["final_error"] < 0.01
 
 
+@pytest.mark.slow
 def test_a_step_test_is_recorded_from_a_rig_that_runs_it(tree):
     with tree.serving("serve --plant pi.toml --image", pico_image()) as port:
         assert tree.command("record --step 1 1.5 --out step.csv --board", port)["rows"]

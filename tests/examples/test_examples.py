@@ -42,6 +42,7 @@ def test_each_scenario_passes_on_a_board_as_it_does_in_process(name, capsys):
     assert summary["iae"] == simulate(path).iae
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [[], ["--board=virtual"]])
 def test_the_unit_tests_pass(options, tmp_path):
     out = run_pytest(tmp_path, EXAMPLES / "test_oven.py", *options).stdout

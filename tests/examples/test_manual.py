@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from steadyloop_host.cli import main
 from support.pages import blocks
 from support.projects import run_pytest
@@ -31,6 +33,7 @@ def test_the_scripts_run_one_after_another(tmp_path):
     assert {path.name for path in tmp_path.glob("*.html")} == {"pid.html", "comparison.html"}
 
 
+@pytest.mark.slow
 def test_the_test_passes_and_fails_as_shown(tmp_path):
     test = blocks(SCRIPTING, "python")[-1]
     (tmp_path / "test_good.py").write_text(test)

@@ -83,6 +83,7 @@ def test_chen_on_random_plants_of_either_sign():
         assert worst_gap("chen", keywords, plant, 2000) < 0.005, keywords
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LINEAR_IN_U)
 def test_a_plant_a_hundred_thousand_samples_slow_with_ki_dt_at_a_ten_millionth(name):
     keywords = design(name, 1.0, 1e5, 0, 1.0, 30, 1e8, 200, [1e5]) | {"u_range": (-3.0, 3.0)}
@@ -102,6 +103,7 @@ def test_a_model_whose_output_lies_far_outside_y_range(name):
     assert worst_gap(name, keywords, {"gain": 3000.0, "taus": [2e4], "delay": 5}, 3000, load=-30) < 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LINEAR_IN_U)
 def test_two_thousand_samples_of_dead_time(name):
     keywords = design(name, 2.0, 10, 20, 0.01, 0.15, 10, 3, [10, 1]) | {"u_range": (-2.0, 2.0)}

@@ -56,6 +56,7 @@ def is_driving(pico):
     return pico.scope.duty > SAFE and pico.scope.hooked
 
 
+@pytest.mark.slow
 def test_at_100_khz_every_output_is_the_laws_while_python_allocates_and_collects(pico):
     raws = []
 
@@ -81,6 +82,7 @@ def test_at_100_khz_every_output_is_the_laws_while_python_allocates_and_collects
     assert all(3 < at - read < 13 for (at, *_), read in zip(writes, pico.scope.conversions, strict=False))
 
 
+@pytest.mark.slow
 def test_a_schedule_switches_at_50_khz(pico):
     """benchmarks/fast.py has every law."""
     pico.exec(f"""
@@ -94,6 +96,7 @@ with make(law, setpoint=0, safe=0, guard=Guard(stall=(0.1, 1))) as loop:
     assert (len(pico.scope.writes) - 2, overruns) == (periods, 0) and periods >= 50 and u > 0
 
 
+@pytest.mark.slow
 def test_python_changes_the_mode_the_gains_the_limits_and_the_setpoint_meanwhile(pico):
     pico.exec("loop = make(pid(1e-4, ki=0, kd=0)); loop.start(); loop.wait(0.001)")
     assert pico.scope.duty == pytest.approx(0.2, abs=0.001)
@@ -113,6 +116,7 @@ def test_python_changes_the_mode_the_gains_the_limits_and_the_setpoint_meanwhile
     )
 
 
+@pytest.mark.slow
 def test_it_serves_a_host_its_samples_and_obeys_it(pico):
     pico.exec("loop = make(); loop.serve()")
     pico.repl.start("with loop: loop.serve()")
@@ -127,6 +131,7 @@ def test_it_serves_a_host_its_samples_and_obeys_it(pico):
     assert loop.state.overruns == 0 and 3 < loop.state.step_us < 15 and is_safe(pico)
 
 
+@pytest.mark.slow
 def test_an_h_bridge_has_one_side_low_and_both_when_stopped(pico):
     pico.exec("loop = make(pid(1e-4, u_range=(-6, 12)), pwm=(16, 17), safe=0); loop.start()")
     for u, duties in ((12, (1, 0)), (3, (0.25, 0)), (0, (0, 0)), (-6, (0, 0.5))):
@@ -163,6 +168,7 @@ def test_an_exception_is_safe(pico):
     assert is_safe(pico) and max(duty for _, duty, _ in pico.scope.writes) > SAFE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("program", ["with loop:\n while True: pass", "loop.start(); loop.wait()"])
 def test_ctrl_c_is_safe(program, pico):
     pico.exec("loop = make()")
@@ -188,6 +194,7 @@ loop = make(); loop.start(); loop._server = Server()
     assert pico.repl.eval("(loop.manual(90), loop.stop(), round(loop.u))[2]") == 20
 
 
+@pytest.mark.slow
 def test_a_loop_that_is_dropped_stops_and_one_that_is_kept_survives_collections(pico):
     litter = "gc.collect(); junk = [bytearray(b'\\xff' * 200) for _ in range(50)]; junk = None"
     pico.exec("loop = make(); loop.start()")
@@ -198,6 +205,7 @@ def test_a_loop_that_is_dropped_stops_and_one_that_is_kept_survives_collections(
     assert is_safe(pico)
 
 
+@pytest.mark.slow
 def test_the_tools_stop_it_when_they_take_the_board_over(pico):
     pico.exec("loop = make(); loop.start(); loop.wait(0.001)")
     assert is_driving(pico)
@@ -205,6 +213,7 @@ def test_the_tools_stop_it_when_they_take_the_board_over(pico):
     assert is_safe(pico)
 
 
+@pytest.mark.slow
 def test_a_period_too_short_for_the_law_is_refused_before_a_pin_moves_and_the_one_it_names_holds(pico):
     with pytest.raises(BoardTraceback, match=r"ValueError: dt must be at least \d+e-6") as refusal:
         pico.exec("make(pid(4e-6)).start()")
@@ -214,6 +223,7 @@ def test_a_period_too_short_for_the_law_is_refused_before_a_pin_moves_and_the_on
     assert pico.repl.eval("first") <= 1 and pico.repl.eval("loop.overruns - first") == 0
 
 
+@pytest.mark.slow
 def test_the_slice_that_a_stopped_loop_leaves_running_adds_nothing_to_the_rehearsal(pico):
     pico.exec("with make(pid(1e-5)) as loop: loop.wait(0.0002)")
     beside_it = pico.repl.eval("loop._rehearse()")
@@ -221,6 +231,7 @@ def test_the_slice_that_a_stopped_loop_leaves_running_adds_nothing_to_the_rehear
     assert beside_it == pytest.approx(pico.repl.eval("loop._rehearse()"), abs=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("program", "reason"),
     [
@@ -271,6 +282,7 @@ with make(setpoint=0) as loop:
     )
 
 
+@pytest.mark.slow
 def test_a_reading_of_another_channel_never_reaches_the_law(pico):
     pico.mcu.adc.channel_values[1] = 4095
     pico.exec("""
@@ -282,6 +294,7 @@ with make(pid(1e-4, ki=0, kd=0), safe=0) as loop:
     assert pico.repl.eval("loop.overruns") >= 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("meddle", ["freq(1000)", "deinit()"])
 def test_a_slice_that_something_else_changes_stops_the_loop(meddle, pico):
     with pytest.raises(BoardTraceback, match="something else changed the loop's PWM slice"):
@@ -299,6 +312,7 @@ def test_samples_that_would_starve_python_are_given_up(pico):
     assert is_safe(pico) and "longer than dt" in pico.repl.eval("str(loop.error)")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("running", "stopped"), [(16, 15), (15, 16)])
 def test_a_soft_reset_is_safe_on_a_slice_that_micropython_halts_and_on_one_that_it_forgets(
     running, stopped, pico

@@ -26,6 +26,7 @@ def recovery(law, time_constants):
     return np.flatnonzero(np.abs(np.array(ys[held:]) - 0.4) > 0.01)[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "options"), GUARDED)
 def test_recovery_from_saturation_takes_as_long_after_1000_time_constants_as_after_10(name, options):
     short, long = (recovery(build(name, u_range=(-0.8, 0.8), **options), held) for held in (10, 1000))
@@ -125,6 +126,7 @@ def integrator(name, ki):
     return law
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pid", "npid-jin", "npid", "npid-korkmaz", "two-dof"])
 @pytest.mark.parametrize(("ki", "error"), [(2**-13, 1), (2**-13, -1), (2**-23, 20000), (2**-23, -20000)])
 def test_small_increments_add_up_exactly(name, ki, error):

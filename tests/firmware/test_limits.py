@@ -47,6 +47,7 @@ def heated(name, extra=None, upset=0.0, **options):
     return close_loop(lambda r, y: law.update(r, y + 25), [200] * 3000, plant, [upset] * 3000)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extra", ["feed", "slew", "limit"])
 @pytest.mark.parametrize("kind", ["conditional", "back-calculation"])
 @pytest.mark.parametrize("name", HOT_END)
@@ -75,6 +76,7 @@ def test_a_feed_that_matches_a_load_cancels_its_dip(name, load):
     assert dips[1] < dips[0] / 50
 
 
+@pytest.mark.slow
 @every_law
 @pytest.mark.parametrize("feed", [1.2, -2.0, 3.5])
 def test_a_wrong_feed_acts_at_once_and_leaves_no_offset(name, feed):

@@ -5,6 +5,8 @@ import pytest
 from steadyloop_host.link.repl import BoardTraceback
 from support.micropython import IMAGES, new_pico
 
+pytestmark = pytest.mark.slow
+
 SETUP = """
 import gc, micropython, time
 from machine import ADC, PWM, Pin

@@ -8,6 +8,8 @@ from steadyloop.moved import released_modules
 from steadyloop_host.link.repl import BoardTraceback
 from support.micropython import IMAGES, new_pico
 
+pytestmark = pytest.mark.slow
+
 SETUP = """
 import machine, time
 from steadyloop import PID, Guard, PinLoop

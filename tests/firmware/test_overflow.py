@@ -23,6 +23,7 @@ def test_the_checked_integer_catches_what_it_should():
             overflow()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_extreme_designs_and_inputs_never_overflow(name, designs=40):
     random, kind = Random(name), steadyloop.law_class(name)

@@ -106,6 +106,7 @@ def test_the_unix_port_gives_the_same_outputs_and_states_without_allocating(name
     assert printed.splitlines() == ["0 True"] * 31
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_the_emulated_rp2040_gives_the_same_outputs_and_states_without_allocating(name, replaying):
     replaying.put({"/cases.bin": cases(name, 6, 100)})
@@ -119,6 +120,7 @@ SLOW = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "changes"), [*((name, {}) for name in NAMES), *SLOW.items()])
 def test_a_law_built_in_the_chips_single_precision_acts_as_the_hosts_does(name, changes, pico):
     pico.repl.soft_reset()

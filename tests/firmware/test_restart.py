@@ -48,6 +48,7 @@ def test_a_hand_back_at_zero_while_too_hot_leaves_the_heater_off(name, gains):
     assert [law.update(100, y) for y in (200, 180, 160)] == [0, 0, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "gains"), [*designs(0), *designs(0.004)])
 @pytest.mark.parametrize(("start", "r"), [(200, 100), (25, 100), (25, 200)])
 def test_a_restart_hot_or_cold_comes_to_the_same_rest_nearly_as_soon(name, gains, start, r):

@@ -53,6 +53,7 @@ def test_a_released_command_takes_its_flags(release, command, old):
     assert not [name for name in needed if not old.get(name, {}).get("required")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", dict.fromkeys(line for lines in KEYS.values() for line in lines))
 def test_a_released_command_prints_its_json_keys(line, tmp_path):
     if "virtual" in line:

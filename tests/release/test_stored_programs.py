@@ -16,6 +16,8 @@ from support import drives, surface
 from support.micropython import new_pico, pico_image
 from support.releases import FILES, cases, lost, recorded, text
 
+pytestmark = pytest.mark.slow
+
 OWN_LAWS, RECORD, RESULTS = (recorded(name)["b4776a0"] for name in ("own_laws", "record", "results"))
 
 

@@ -30,6 +30,7 @@ def test_a_transfer_function_gets_the_same_mismatch_as_its_lags():
     assert first == pytest.approx(second, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_physical_plant_gets_its_worst_corner():
     scenario = load_scenario("cstr").replace(expect={})
     result = robustness(scenario, runs=1, vary=["da", "h"])
@@ -66,6 +67,7 @@ def test_the_seed_decides_the_sweep():
     assert first == again != other
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rtda", "two-dof", "tank"])
 def test_a_law_with_a_model_is_not_told_of_the_mismatch(name):
     runs = robustness(name, runs=2).runs

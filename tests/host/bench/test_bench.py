@@ -197,6 +197,7 @@ def test_bad_input_is_refused_before_a_board_is_opened(words, said, own, capsys,
     assert Path("old.md").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_the_emulated_pico_is_marked_and_its_law_allocates_nothing_in_either_form():
     timings = time_laws("pid", board="pico-emu", image=pico_image())
     assert (timings.board.emulated, timings.board.clock_hz, timings.board.arch) == (

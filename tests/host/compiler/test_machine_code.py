@@ -12,7 +12,7 @@ from steadyloop_host.link.repl import BoardTraceback
 from support.laws import build
 from support.micropython import pico_image
 
-pytestmark = pytest.mark.skipif(not thumb.available(), reason="llvmlite is not installed")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not thumb.available(), reason="llvmlite is not installed")]
 
 OLDEST = "RPI_PICO-20240602-v1.23.0.uf2"
 PICO = ("Raspberry Pi Pico with RP2040", (1, 25, 0), 0x1306)

@@ -65,6 +65,7 @@ def test_an_ordinary_loop_gives_the_same_outputs(name, form):
     assert [step(r, y) for r, y in inputs] == [law.step(r, y) for r, y in inputs]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_extreme_designs_inputs_limits_and_hand_overs_give_the_same_outputs_and_states(name, form):
     random, kind = Random(name + "".join(form)), steadyloop.law_class(name)

@@ -21,6 +21,7 @@ def compiled(source, arch, offset=0):
     return loaded(flat.functions(source, "law.py").values(), arch, offset)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_each_law_gives_cpythons_outputs_and_words_at_the_extremes(name, arch):
     random, kind = Random(name + arch), steadyloop.law_class(name)

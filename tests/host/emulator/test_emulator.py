@@ -26,6 +26,7 @@ def pico():
     return new_pico(firmware=False)
 
 
+@pytest.mark.slow
 def test_it_is_a_32_bit_rp2040_with_the_firmware_as_native_code():
     pico = new_pico()
     assert pico.exec("import sys; print(sys.platform, sys.maxsize)") == f"rp2 {2**31 - 1}\n"
@@ -88,6 +89,7 @@ def test_a_chip_that_crashes_says_so(pico):
         pico.exec("@micropython.asm_thumb\ndef stop():\n data(2, 0xBE00)\nstop()")
 
 
+@pytest.mark.slow
 def test_the_cached_flash_follows_the_firmware_and_may_be_damaged(monkeypatch, tmp_path):
     image = pico_image()
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
@@ -106,6 +108,7 @@ def test_the_cached_flash_follows_the_firmware_and_may_be_damaged(monkeypatch, t
     assert version_on_a_new_pico(b"version = 2") == 2
 
 
+@pytest.mark.slow
 def test_after_a_change_only_what_differs_is_written_to_the_chip(monkeypatch, tmp_path):
     image = pico_image()
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))

@@ -40,6 +40,7 @@ def hung_up(server):
     return not os.isatty(server.node)
 
 
+@pytest.mark.slow
 def test_mpremote_runs_code_copies_files_and_soft_resets(server, served, tmp_path):
     board = served(server.port)
     assert steadyloop.__version__ in board.mpremote(

@@ -317,6 +317,7 @@ def test_a_board_that_resets_whenever_its_port_opens_is_waited_for_and_opened_on
     assert len(openings) == 1
 
 
+@pytest.mark.slow
 def test_the_emulated_pico_is_repaired_and_checked_while_a_timer_and_a_loop_run(served):
     with boards.start("pico-emu", pico_image()) as (_, port):
         board = served(port)
@@ -332,6 +333,7 @@ def test_the_emulated_pico_is_repaired_and_checked_while_a_timer_and_a_loop_run(
     assert (done.copied, done.removed, done.checked) == (["laws/transfer.mpy"], ["laws/pid.py"], LAWS)
 
 
+@pytest.mark.slow
 def test_it_gets_past_a_watchdog_and_leaves_the_loops_pins_low(monkeypatch):
     pico, bites, pins = new_pico(), [], (16, 15)
     pico.mcu.watchdog.on_watchdog_trigger = lambda: bites.append(pico.seconds)

@@ -3,6 +3,8 @@
 import json
 from pathlib import Path
 
+import pytest
+
 import steadyloop
 from steadyloop_host.compiler.mpy import firmware_sources
 from steadyloop_host.flash import flash
@@ -21,6 +23,7 @@ def test_it_lists_every_firmware_module_and_the_version():
     assert json.loads(PACKAGE.read_text()) == {"version": steadyloop.__version__, "urls": urls}
 
 
+@pytest.mark.slow
 def test_mip_installs_working_firmware_from_a_local_path_and_flash_takes_it_over(blank, tmp_path):
     blank.mpremote("mip", "install", PACKAGE.as_posix(), cwd=tmp_path)
     folders = {name for name in blank.names() if "." not in name}

@@ -89,6 +89,7 @@ def test_a_bad_file_is_refused_before_a_board_is_opened(name, text, said, tmp_pa
     assert said in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @needs_llvm
 def test_on_a_pico_it_is_machine_code_either_way(laws):
     pico = new_pico()

@@ -7,6 +7,8 @@ from steadyloop_host.errors import BoardError
 from steadyloop_host.link.connect import connect
 from support.micropython import new_pico
 
+pytestmark = pytest.mark.slow
+
 # Both channels of a slice, and slices on either side of 4, from which on a soft reset forgets them.
 PINS = {16: 2_000, 17: 2_000, 5: 8, 15: 1_000, 8: 50}
 SETUP = """

@@ -31,12 +31,14 @@ def test_micropython_and_cpython_find_the_same_known_point_through_the_link():
     assert "MicroPython" in virtual.board["runtime"]
 
 
+@pytest.mark.slow
 def test_it_finds_that_point_on_the_emulated_pins_and_leaves_the_safe_output():
     result = autotune(FOUR_LAGS, "pico-emu", pins=Wiring(safe=-1), image=pico_image())
     assert point(result) == KNOWN
     assert (result.board["overruns"], result.run.u[-1]) == (0, pytest.approx(-1, abs=0.01))
 
 
+@pytest.mark.slow
 def test_it_finds_that_point_on_the_pins_of_a_board_behind_a_port(monkeypatch):
     pico = new_pico()
     plant = WiredPlant(pico, FOUR_LAGS.replace(duration=200), Wiring(pwm=5))

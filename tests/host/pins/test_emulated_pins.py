@@ -36,6 +36,7 @@ def test_the_motor_is_held_and_the_prompt_can_still_be_reached_with_the_safe_out
     assert plant.pico.repl.eval("(loop.running, loop.overruns)") == (False, 0)
 
 
+@pytest.mark.slow
 def test_the_command_holds_the_reactor_at_its_unstable_equilibrium_on_other_pins(tmp_path, capsys):
     path = shortened("cstr", 5.0, 3.5).save(tmp_path / "cstr.toml")
     words = ["--board", "pico-emu", "--pins", "--image", pico_image(), "--adc", 28, "--pwm", 3]
@@ -46,6 +47,7 @@ def test_the_command_holds_the_reactor_at_its_unstable_equilibrium_on_other_pins
     np.testing.assert_allclose(load_run(tmp_path / "run").y[-180:], 2.75, atol=0.03)
 
 
+@pytest.mark.slow
 def test_the_example_follows_its_knob_and_its_switch():
     oven = {"type": "lags", "gain": 0.8, "taus": [20.0, 2.0], "y0": 20.0}
     table = {"law": "pid", "kp": 1, "y_range": [0, 100], "u_range": [0, 100]}
@@ -59,6 +61,7 @@ def test_the_example_follows_its_knob_and_its_switch():
     assert (run.u[-1], run.missed_deadlines) == (pytest.approx(25, abs=0.05), 0)
 
 
+@pytest.mark.slow
 def test_a_sensor_that_opens_trips_the_exported_guard_and_the_oven_cools_behind_its_open_relay():
     scenario = scenarios.hot_end(
         {"t": 100, "dropout": 200},
@@ -74,6 +77,7 @@ def test_a_sensor_that_opens_trips_the_exported_guard_and_the_oven_cools_behind_
     np.testing.assert_allclose(run.y, simulate(guarded).y, atol=2.5)  # which is one sample at full power
 
 
+@pytest.mark.slow
 def test_an_h_bridge_on_two_slices_turns_the_motor_and_rests_with_both_pins_low():
     scenario = shortened("motor", 1.0, 0.5)
     plant = boot(scenario, None, Wiring(output="h-bridge", pwm=3, pwm_back=8), pico_image())
@@ -85,6 +89,7 @@ def test_an_h_bridge_on_two_slices_turns_the_motor_and_rests_with_both_pins_low(
     assert [plant.pico.mcu.pwm.channels[number].cc for number in (1, 4)] == [0, 0]
 
 
+@pytest.mark.slow
 def test_the_current_loop_runs_at_100_khz_as_a_simulation_with_one_more_period_of_delay():
     scenario = load_scenario("current")
     run = run_on_pins(scenario, image=pico_image(), fast=True)

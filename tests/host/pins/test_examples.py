@@ -12,6 +12,8 @@ from steadyloop_host.pins.emulated import WiredPlant
 from support import scenarios
 from support.micropython import new_pico
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
 
 

@@ -93,6 +93,7 @@ def test_the_built_in_scenarios_cover_every_law():
     assert {load_scenario(name).law for name in built_in_scenarios()} == {row[0] for row in LAWS}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [*sorted(set(built_in_scenarios()) - {"current"}), str(EXAMPLES / "custom_law.toml")]
 )
@@ -114,6 +115,7 @@ def test_it_starts_at_the_operating_point_and_makes_the_operators_changes_on_tim
     np.testing.assert_allclose(play(scenario)[0], simulate(scenario).u, rtol=0, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_users_law_of_parts_comes_inlined_and_runs_on_a_hard_timer(play):
     scenario = load_scenario(EXAMPLES / "parts_law.toml")
     assert "steadyloop.parts" not in export(scenario)
@@ -193,6 +195,7 @@ def test_each_profile_gets_its_own_pins_and_a_file_that_compiles(profile):
     assert compile_module(source.encode(), "main.py", profile.arch)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("board", "port"), [("pico", "rp2"), ("esp32", "esp32")])
 def test_the_file_type_checks_against_the_ports_stubs(tmp_path, board, port):
     if not stubs.stubs_folder(port).is_dir():

@@ -24,6 +24,7 @@ def failing(scenario, reading, t):
     return simulate(scenario.replace(events=events, faults={"dropout_value": reading}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", built_in_scenarios())
 def test_it_trips_no_working_loop_with_the_plant_20_per_cent_off_and_a_noisy_sensor(name):
     scenario, pick = guarded(name), random.Random(name).uniform

@@ -72,6 +72,7 @@ def test_ordinary_narrow_ranges_are_held(value, span):
     assert holds(value, span)
 
 
+@pytest.mark.slow
 def test_on_the_chip_each_value_that_passes_is_within_half_a_step_of_the_adc():
     pick, cases = random.Random(0), [(F + k, (F - 10.0, F + 10.0)) for k in range(-10, 11)]
     for _ in range(400):

@@ -91,6 +91,7 @@ def test_a_board_that_resets_on_open_is_deaf_and_then_prints_a_banner_is_waited_
         assert board.run(lag_scenario(), lockstep=True).steps == 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [

@@ -12,6 +12,8 @@ from steadyloop_sim import simulate
 from support.link import lag_scenario, own_controller
 from support.micropython import new_pico, pico_image
 
+pytestmark = pytest.mark.slow
+
 SHORT = {"duration": 0.2, "events": [{"t": 0.0, "setpoint": 1.0}, {"t": 0.1, "controller": {"kp": 3.0}}]}
 
 

@@ -141,6 +141,7 @@ def test_a_failing_board_exits_with_3_and_each_trace_is_kept_without_out(capsys,
     assert len(list(Path("runs").iterdir())) == 2
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_ctrl_c_keeps_the_trace(tmp_path, name):

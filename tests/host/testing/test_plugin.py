@@ -57,6 +57,7 @@ def project(folder, files):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("options", "kind"), [([], "in-process"), (["--board", "python"], "python")])
 def test_the_same_tests_run_in_process_and_on_a_board(tmp_path, options, kind):
     project(tmp_path, {"checks/test_mine.py": USERS_TESTS, "checks/loop.toml": TOML})

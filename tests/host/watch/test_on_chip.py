@@ -35,6 +35,7 @@ with loop:
 """
 
 
+@pytest.mark.slow
 def test_serving_allocates_nothing_and_costs_no_sample():
     pico = new_pico()
     pico.mcu.adc.channel_values[0] = 2048

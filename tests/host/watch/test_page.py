@@ -63,6 +63,7 @@ def time_axis(page):
     return page.evaluate("() => document.querySelector('#plot').layout.xaxis.range")
 
 
+@pytest.mark.slow
 def test_from_the_command_to_tuned_gains_and_their_files(visit, tmp_path):
     timid = HEATER["controller"] | {"kp": 0.3, "ki": 0.15}
     file = heater(controller=timid, speed=10, y_unit="°C", wiring={"pwm": 15}).save(tmp_path / "heater.toml")
@@ -112,6 +113,7 @@ def test_from_the_command_to_tuned_gains_and_their_files(visit, tmp_path):
             process.kill()
 
 
+@pytest.mark.slow
 def test_operating_a_rig(visit, serve, monkeypatch):
     rig = Unpluggable(monkeypatch, heater())
     rig.speed, rig.loop.about = 5, {"name": MARKUP, "y_unit": MARKUP, "u_unit": MARKUP}

@@ -16,6 +16,8 @@ from steadyloop_sim import load_scenario
 from support.micropython import pico_image
 from support.pages import blocks
 
+pytestmark = pytest.mark.slow
+
 PAGE = (Path(__file__).parents[3] / "docs" / "walkthrough.md").read_text(encoding="utf-8")
 
 

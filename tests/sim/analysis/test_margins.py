@@ -111,6 +111,7 @@ def grows(scenario, setpoint=0.0, kick=0.02):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", LAWS)
 def test_the_integer_law_oscillates_just_past_each_margin_and_not_just_inside(law):
     scenario = loop(law=law, **LAWS[law]).replace(events=[])

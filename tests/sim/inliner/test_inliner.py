@@ -242,6 +242,7 @@ print(us)
     assert literal_eval(run_on_unix(program)) == [law.step(r, y) for r, y in inputs]
 
 
+@pytest.mark.slow
 def test_the_tuner_compiles_the_example_to_the_same_run():
     pytest.importorskip("numba")
     from steadyloop_sim.tuning.loop import loop_for

@@ -11,6 +11,7 @@ from steadyloop_sim.papers.derivation import NAMES, derive_rule, step_test
 from steadyloop_sim.rules.formulas import JIN, equation_13
 
 
+@pytest.mark.slow
 def test_the_command_finds_jins_table_3_and_draws_it(capsys, tmp_path, monkeypatch):
     monkeypatch.setitem(derive_rule.__kwdefaults__, "grids", [(1, 2, 3)])
     assert main(["rules", "--derive", "--json", "--out", str(tmp_path / "rule.html")]) == 0

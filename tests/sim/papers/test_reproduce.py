@@ -32,6 +32,7 @@ def test_the_counts_cover_every_paper():
     assert np.sum(list(COUNTS.values()), axis=0).tolist() == [1053, 1037, 924]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paper", PAPERS)
 def test_paper_reproduces(paper):
     result = reproduce(paper, workers=2)

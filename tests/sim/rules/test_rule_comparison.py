@@ -27,6 +27,7 @@ def rules_json(capsys, *options):
     return {row["rule"]: row for row in json.loads(capsys.readouterr().out)["rules"]}
 
 
+@pytest.mark.slow
 def test_every_rule_has_gains_and_figures_on_a_typical_model(typical):
     assert list(typical) == list(RULES)
     for name, result in typical.items():
@@ -84,6 +85,7 @@ def test_half_a_period_counts_as_delay(delay):
     assert simc.overshoot < 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lag", "name"), [(0, "simc-pi"), (2, "simc-pi"), (2, "ziegler-nichols-pid")])
 def test_an_integrators_figures_agree_with_python_control(lag, name):
     comparison, s = compare_rules(-0.2, lag, 3 - lag, integrating=True), control.tf("s")
@@ -100,6 +102,7 @@ def test_an_integrators_figures_agree_with_python_control(lag, name):
     assert result.ms == pytest.approx(np.abs(1 / (1 + (on_y * plant)(1j * t[1:200]))).max(), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_scenario_without_gains_is_written_back_with_a_rules(capsys, tmp_path):
     bare, out = tmp_path / "oven.toml", tmp_path / "ruled.toml"
     bare.write_text(case("oven").read_text().replace("kp = 0.3\nki = 0.001\n", "limits = [0, 80]\n"))
@@ -118,6 +121,7 @@ def test_a_scenario_without_gains_is_written_back_with_a_rules(capsys, tmp_path)
     assert "Ms" in capsys.readouterr().err  # so fragile a rule is written with a warning
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "words",
     [

@@ -89,6 +89,7 @@ def test_tune_shows_the_margins_and_reports_both_responses(tmp_path, capsys):
     assert main(["tune", "pid", "--report", "r.pdf"]) == 2
 
 
+@pytest.mark.slow
 def test_law_all_ranks_the_laws_and_writes_the_first(tmp_path, capsys):
     options = ("--law", "all", "--out", "best.toml", "--report", "all.html", "--json")
     assert main(["tune", str(case("unstable")), "--max-ms", "2.2", *options, *QUICK]) == 0

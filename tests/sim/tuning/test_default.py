@@ -28,6 +28,7 @@ def assert_fit_to_ship(tuning, ms=1.6):
     assert tuning.after.events[-1].final_error < 0.01 * np.ptp(tuning.scenario.y_range)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "most"), [("oven", 50_000), ("pump-tank", 470), ("inverse-response", 12.6), ("unstable", 1.14)]
 )
@@ -75,6 +76,7 @@ def test_a_looser_limit_buys_less_error(usual):
     assert tight.score > usual.score > loose.score and 1.8 < loose.margins.ms <= 2
 
 
+@pytest.mark.slow
 def test_an_overshoot_limit_is_not_met_by_doing_nothing():
     tuning = tune(case("unstable"), max_overshoot=20, generations=40)
     assert_fit_to_ship(tuning)
@@ -121,6 +123,7 @@ def test_a_file_needs_only_its_ranges(tmp_path):
     assert_fit_to_ship(tune(tmp_path / "oven.toml", **QUICK))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gain", [2, -2])
 @pytest.mark.parametrize("law", LAWS)
 def test_every_law_finds_its_own_start_on_a_plant_of_either_sign(law, gain):
@@ -179,6 +182,7 @@ def test_a_law_with_no_margins_is_tuned_without_them(tmp_path):
         tune(scenario, max_ms=2)
 
 
+@pytest.mark.slow
 def test_the_gains_do_not_trip_the_guard_and_a_relays_ripple_is_no_oscillation():
     free = tune(hot_end({"t": 1000, "load": -20}, sensor={"noise": 0.1}), **QUICK).after
     wiring, guard = {"output": "relay", "window": 10}, {"y_limits": [5, 215]}

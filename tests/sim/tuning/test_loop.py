@@ -184,6 +184,7 @@ def test_all_cores_give_the_scores_of_one():
         assert costs(candidates) == [scorer.cost(gains) for gains in candidates]
 
 
+@pytest.mark.slow
 def test_the_cache_on_disk_is_used_but_never_outlives_an_edit_or_damage(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     script = """

@@ -35,6 +35,7 @@ def gains_of(tuning):
     return {parameter.name: parameter.value for parameter in tuning.parameters}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_each_method_does_as_well_as_a_grid_and_repeats_itself(method):
     scenario = loop(tune={"kp": [0, 3], "ki": [0, 2]})
@@ -54,6 +55,7 @@ def test_each_objective_is_least_under_its_own_gains():
         assert min(runs, key=lambda other: getattr(runs[other], name)) == name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["pid", "npid", "npid-jin", "npid-korkmaz", "chen", "rtda", "two-dof", "motor"]
 )
@@ -268,6 +270,7 @@ def test_bad_input_is_named(changes, options, message):
         tune(loop(**changes), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "method"),
     [
