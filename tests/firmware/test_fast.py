@@ -263,6 +263,7 @@ def test_another_chip_is_pointed_to_pinloop():
         steadyloop.FastLoop(PID(**GAINS, **UNITS, dt=1e-5), adc=26, pwm=16, setpoint=1)
 
 
+@pytest.mark.slow
 def test_periods_with_interrupts_off_are_counted_and_the_ramp_keeps_time(pico):
     printed = pico.exec("""
 with make(setpoint=0) as loop:

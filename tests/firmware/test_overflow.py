@@ -39,6 +39,7 @@ def test_extreme_designs_and_inputs_never_overflow(name, designs=40):
                 law.adopt(kind(**extreme_design(name, random, like=keywords)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_nor_do_limits_feeds_and_options_and_the_flat_kernel_keeps_to_its_source(name, designs=20):
     random, kind = Random(name), steadyloop.law_class(name)

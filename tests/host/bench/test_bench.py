@@ -59,6 +59,7 @@ def bench(capsys, *words):
     return status, *capsys.readouterr()
 
 
+@pytest.mark.slow
 def test_every_law_and_rival_has_its_figures(everything):
     tenfold = ["rtda, tenfold", "two-dof, tenfold"]
     rivals = ["simple-pid", *(f"{law}, float" for law in LAWS), "empty viper call"]
@@ -126,6 +127,7 @@ def test_only_laws_and_own_controllers_can_fail_a_period(everything):
     assert [row.name for row in replace(timings, dt=0.0004).failures] == LAWS
 
 
+@pytest.mark.slow
 def test_a_period_that_nothing_could_meet_exits_with_1(capsys, tmp_path):
     status, out, _ = bench(capsys, "chen", "--board", "python", "--dt", "1e-12", "--json", "--out", tmp_path)
     report = json.loads(out)

@@ -77,6 +77,7 @@ def test_a_crashed_chip_ends_the_server_with_status_3(server, served):
     assert server.wait(120) == 3
 
 
+@pytest.mark.slow
 def test_the_emulator_also_serves_a_socket_as_on_windows(served):
     with child_port("steadyloop_host.emulator.server", str(pico_image()), "socket") as port:
         assert port.startswith("socket://127.0.0.1:")
@@ -85,6 +86,7 @@ def test_the_emulator_also_serves_a_socket_as_on_windows(served):
         assert board.mpremote("resume", "exec", "print(kept)").strip() == "42"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_an_idle_emulator_sleeps_while_its_clock_goes_on(served):
     command = [sys.executable, "-m", "steadyloop_host.emulator.server", str(pico_image()), "terminal"]

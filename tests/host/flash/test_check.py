@@ -70,6 +70,7 @@ def test_a_guard_that_never_trips_is_caught(virtual):
             check_laws(repl, native=False)
 
 
+@pytest.mark.slow
 def test_machine_code_that_fails_gives_way_to_viper(blank, monkeypatch):
     """The Unix port runs no Thumb code, so a wrong kernel in viper stands in for it."""
 

@@ -162,6 +162,7 @@ def test_a_file_that_is_always_damaged_on_the_way_is_not_installed(virtual, monk
     assert installed(virtual) == SOURCE - {"laws/pid.py"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", [slice(40, 44), slice(40, 41), slice(-3, None), slice(0, 3)], ids=str)
 def test_a_file_that_loses_bytes_on_the_way_is_copied_again(virtual, monkeypatch, lost):
     losses = [lost, lost]
@@ -179,6 +180,7 @@ def test_a_file_that_loses_bytes_on_the_way_is_copied_again(virtual, monkeypatch
     assert virtual.read("/lib/steadyloop/laws/pid.py").encode() == firmware_sources()["laws/pid.py"]
 
 
+@pytest.mark.slow
 def test_a_subfolder_is_installed_repaired_and_changed_in_form(virtual, monkeypatch):
     sources = firmware_sources() | {"inner/__init__.py": b"", "inner/pid.py": b"value = 7"}
     for module in (mpy, plan):
@@ -309,6 +311,7 @@ def resetting_on_open(board, openings):
             thread.join(60)
 
 
+@pytest.mark.slow
 def test_a_board_that_resets_whenever_its_port_opens_is_waited_for_and_opened_once(virtual):
     virtual.remove("laws/pid.py")
     openings = []

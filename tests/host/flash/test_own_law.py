@@ -59,6 +59,7 @@ def laws(tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_flash_installs_it_and_overwrites_no_source_of_the_users(virtual, laws, capsys):
     assert flash(virtual.port, modules=[laws]).modules == ["/lib/mine.mpy"]
     assert virtual.exec("from mine import *" + ASK) == answers(False)

@@ -38,6 +38,7 @@ def test_it_trips_no_working_loop_with_the_plant_20_per_cent_off_and_a_noisy_sen
             assert factors.get("h", 1) > 1.1 and (y.max() > scenario.y_range[1] or y[-1] > 4), factors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", [0, 1])
 @pytest.mark.parametrize("name", built_in_scenarios())
 def test_it_trips_when_the_sensor_opens_or_shorts(name, end):

@@ -55,6 +55,7 @@ def test_lockstep_through_5_percent_damage_gives_a_clean_runs_trace(served, seed
     assert np.array_equal(run.u, clean.u) and np.array_equal(run.y, clean.y)
 
 
+@pytest.mark.slow
 def test_real_time_through_damage_carries_on_and_counts(served):
     with Relay(served) as relay, open_board(relay.port) as board:
         session = board.session(lag_scenario(), lockstep=False)
@@ -80,6 +81,7 @@ def test_damage_that_looks_like_ctrl_c_loses_nothing(served):
     assert np.array_equal(run.u, simulate(lag_scenario()).u)
 
 
+@pytest.mark.slow
 def test_a_board_that_resets_on_open_is_deaf_and_then_prints_a_banner_is_waited_for(served):
     def boot(host):
         host.sendall(b"ets Jul 29 2019 12:21:46\r\n\r\nrst:0x1 (POWERON_RESET),boot:0x13\r\n\xa4\xff\x00")

@@ -155,6 +155,7 @@ def test_ctrl_c_keeps_the_trace(tmp_path, name):
     assert children and not children & set(living())
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize("board", ["virtual", "python"])
 def test_no_child_outlives_a_killed_host(tmp_path, board):

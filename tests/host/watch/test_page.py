@@ -182,6 +182,7 @@ def hold_down(page, selector):
     page.mouse.down()
 
 
+@pytest.mark.slow
 def test_no_gesture_that_began_before_a_stop_or_a_trip_undoes_it(visit, client):
     page = visit(client.address)
     mode, slider = page.locator("#mode"), "#output [type=range]"

@@ -11,6 +11,7 @@ from steadyloop_sim import load_scenario, margins, simulate
 LOGS = Path(os.environ.get("STEADYLOOP_LOGS", Path(__file__).parents[4] / "shared" / "logs"))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not LOGS.is_dir(), reason="no folder of real logs; name one in STEADYLOOP_LOGS")
 @pytest.mark.parametrize(
     "words",

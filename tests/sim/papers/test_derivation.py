@@ -29,6 +29,7 @@ def test_the_command_finds_jins_table_3_and_draws_it(capsys, tmp_path, monkeypat
     assert all(words in page for words in ("<svg", "Table 3", f"{coefficients[0]:.4f}"))
 
 
+@pytest.mark.slow
 def test_a_rule_derived_under_a_limit_keeps_it_and_uses_it():
     derivation = derive_rule("pid", max_ms=1.4, grids=[(0.3, 0.5, 0.8)])
     for x in (0.3, 0.4, 0.8):

@@ -110,6 +110,7 @@ def test_the_users_limits_outrank_the_defaults_unless_they_are_out_of_reach(usua
     assert not hopeless.passed and hopeless.margins.ms <= 1.6
 
 
+@pytest.mark.slow
 def test_an_npid_that_sticks_gets_its_scale_and_is_robust_at_both_ends():
     tuning = tune(case("oven-npid"), **QUICK)
     assert "scale" in " ".join(tuning.before.warnings) and tuning.scenario.controller["scale"] >= 130
@@ -132,6 +133,7 @@ def test_every_law_finds_its_own_start_on_a_plant_of_either_sign(law, gain):
     assert_fit_to_ship(tuning)
 
 
+@pytest.mark.slow
 def test_a_law_with_a_model_takes_it_from_the_plant_and_reduces_it_if_need_be():
     table = tune(
         bare(ratio([3], [1, 2.5, 1], 1)), law="two-dof", population=5, generations=1
@@ -150,6 +152,7 @@ def test_a_new_law_keeps_what_belongs_to_the_actuator_and_is_shown_beside_the_ol
     assert tuning.after.u.max() <= 80.01 and np.abs(np.diff(tuning.after.u)).max() <= 5.01
 
 
+@pytest.mark.slow
 def test_each_point_of_a_schedule_keeps_the_limits_where_it_serves():
     tank = load_scenario("tank").replace(expect={}, sensor={"noise": 0.02})
     tuning = tune(tank, population=10, generations=8)
@@ -163,6 +166,7 @@ def test_a_users_plant_is_tuned_to_the_same_limits():
     assert_fit_to_ship(tuning)
 
 
+@pytest.mark.slow
 def test_so_is_a_users_law_from_parts_in_the_compiled_loop():
     scenario = load_scenario(Path(__file__).parents[3] / "examples" / "parts_law.toml")
     tuning = tune(scenario.replace(tune={"kp": [1, 3], "ki": [0.01, 0.05]}), population=6, generations=4)
@@ -193,6 +197,7 @@ def test_the_gains_do_not_trip_the_guard_and_a_relays_ripple_is_no_oscillation()
     )
 
 
+@pytest.mark.slow
 def test_a_ranking_leaves_out_laws_that_cannot_wrap():
     heading = bare(ratio([1], [0.2, 1, 0])).with_controller(wrap=True)
     ranking = rank_laws(heading, population=5, generations=2)

@@ -143,6 +143,7 @@ def test_limits_slew_deadband_and_feed_forward_act_as_they_do_in_python(name):
     assert not np.array_equal(run.u, simulate(scenario).u)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "wiring", [{"safe": 0.3}, {"output": "relay", "window": 0.5, "least": 0.1, "safe": -2}]
 )
