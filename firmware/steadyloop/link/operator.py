@@ -54,7 +54,7 @@ class Operator:
         self._tap = Tap(loop._w, number)
         self._terms = array("i", bytes(4 * TERMS_MAX))
         self._revision = self._stops = 0
-        self._stopped = False
+        self._stopped = self._followed = False
         self._test = self._base = self._before = _NONE  # a test's u; its first u; the u held before it
         limits = loop.guard and loop.guard.y_limits
         self._aims = [to_counts(limit, loop._y_range) for limit in limits or loop._y_range]
@@ -66,15 +66,17 @@ class Operator:
         """Whether a host's stop or test has the output, so that the program must leave it alone."""
         return self._stopped or self._test >= 0
 
-    def begin(self) -> None:
-        """A host has attached."""
-        self._tap.start()
+    def leave(self) -> None:
+        """The host has gone."""
+        self._followed = False
+        self.restore()
 
-    def attend(self, attached: bool) -> int:
+    def attend(self) -> int:
         """Keep up with the samples. Returns the milliseconds that may pass before the next call."""
         if self._test >= 0 and not (self._loop.running and self._allows(self._test)):
             self.restore()
-        while attached and self._tap.fold():
+        count = self._loop._w[PERIODS]  # once, or a fast loop's new samples might keep this going for ever
+        while self._followed and self._tap.fold(count):
             pass
         return self._tap.nap
 
@@ -89,6 +91,9 @@ class Operator:
     def obey(self, command: int, value: int, stops: int, upload: "Any") -> bytes:
         """Returns why not, if it refuses; and for DESCRIBE, the description. `stops` is the host's count."""
         loop = self._loop
+        if not self._followed:  # A host gets the samples from its first command for this loop on.
+            self._followed = True
+            self._tap.start()
         if command == STOP:
             self._test, self._stopped = _NONE, True
             self._stops += 1
@@ -116,7 +121,7 @@ class Operator:
     def report(self, flags: int, server: "Any") -> None:
         """Send the samples so far, and the loop's state."""
         loop, tap = self._loop, self._tap
-        self.attend(True)
+        self.attend()
         if flags & ENDED:
             tap.close()
         self._notice_gains()

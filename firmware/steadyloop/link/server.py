@@ -76,9 +76,9 @@ class Server:
         """Answer what the host sends, and return within about `ms` milliseconds."""
         if not 0 <= ticks_diff(ticks_us(), self._heard) < LEASE * 1000000:
             self.leave()
-        for loop in self._loops:
-            ms = min(ms, loop._operator.attend(self._attached))
-        for _ in range(SIZE):  # No more, so that a flood of bytes cannot hold the program up.
+        ms = self._attend(ms)
+        # No more, or a flood of bytes would hold the program up, and a FastLoop would fill its ring.
+        for _ in range(SIZE >> 1):
             if not self._take_byte(ms):
                 break
             ms = 0
@@ -87,7 +87,7 @@ class Server:
         """Forget the host, and end its tests."""
         self._attached = False
         for loop in self._loops:
-            loop._operator.restore()
+            loop._operator.leave()
 
     def tell_end(self, loop: "Any") -> None:
         """The loop has stopped. Say why at once, since the program may not be here for the next request."""
@@ -107,6 +107,12 @@ class Server:
             piece = min(length - at, _UART_PIECE)
             self._write(data, at, piece)
             time.sleep_ms(piece // _UART_BYTES_A_MS)
+
+    def _attend(self, ms: int) -> int:
+        """Keep up with the samples. Returns `ms`, or less if they cannot wait so long."""
+        for loop in self._loops:
+            ms = min(ms, loop._operator.attend())
+        return ms
 
     def _take_byte(self, ms: int) -> bool:
         """A blocking read of a whole frame would hang the program on one that is cut short."""
@@ -145,8 +151,6 @@ class Server:
 
     def _greet(self) -> None:
         self.leave()
-        for loop in self._loops:
-            loop._operator.begin()
         self._attached, self._host, self._upload = True, self._fields[1], b""
         self._fields[3] = self._fields[0] - 1 & NUMBER_MASK
 
@@ -199,6 +203,8 @@ class Server:
         """Send the text unasked, which is quicker than a READ for every four bytes."""
         for at in range(0, len(self._text), 4):
             self._send_aside(TEXT, at >> 2, self._pair(at), self._pair(at + 2))
+            if not at & 15:  # The whole text takes longer than a FastLoop takes to fill its ring.
+                self._attend(0)
 
     def _pair(self, at: int) -> int:
         text = self._text

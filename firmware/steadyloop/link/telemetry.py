@@ -45,6 +45,7 @@ class Tap:
         self.ring = array("H", bytes(8 * slots))
         self.nap = min(max(slots * period // 4000, 1), 500)  # milliseconds: at most a quarter of the ring
         self._least = 1 if period >= _FINEST else round(_COARSE / period)
+        self._burst = max(self._least, _BURST)  # Only a FastLoop's bucket is longer, and it has no timer.
         self._room = min(2 * slots, _RECORDS) - _CLOSING  # A report that is longer takes no more buckets.
         self.report = bytearray((self._room + _CLOSING + _BEYOND) * SIZE)
         self._frame = bytearray(SIZE)
@@ -78,9 +79,10 @@ class Tap:
     def put_wide(self, op: int, number: int, value: int) -> None:
         self.put(op, number, value >> 15, value & 0x7FFF)
 
-    def fold(self) -> bool:
-        """Take in some of the periods that have passed. Returns whether to call again."""
-        w, count, last = self._w, self._sample[PERIODS], len(self.ring) // 4 - 1
+    @micropython.native
+    def fold(self, count: int) -> bool:
+        """Take in some of the periods before `count`. Returns whether to call again."""
+        w, last = self._w, len(self.ring) // 4 - 1
         behind = (count - w[_NEXT]) & MASK
         room = self.length <= self._room
         if behind > last:
@@ -92,7 +94,7 @@ class Tap:
             return room
         if not room:
             behind -= last >> 1  # That many can wait in the ring for the next report.
-        take = min(behind, _BURST, (w[_STRIDE] if room and w[_SEEN] else LONGEST) - w[_PERIODS])
+        take = min(behind, self._burst, (w[_STRIDE] if room and w[_SEEN] else LONGEST) - w[_PERIODS])
         if room and not w[_SEEN]:
             take = min(take, max(w[_STRIDE] - w[_PERIODS], 1))
         if take > 0:
@@ -102,6 +104,7 @@ class Tap:
             return behind > take
         return 0 < take < behind
 
+    @micropython.native
     def close(self) -> None:
         """Put the open bucket in the report, if there is room."""
         w = self._w
