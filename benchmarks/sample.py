@@ -14,7 +14,7 @@ from steadyloop_host.emulator import Pico
 from steadyloop_host.report.table import Table, verdict
 from steadyloop_host.report.terminal import print_table
 
-# The guarded sample's targets, as multiples of the timer's own cost: 25 and 80 µs, against 7.1 and 6.9.
+# The guarded sample's targets, as multiples of a soft timer's own cost: 25 and 80 µs, against 7.1 and 6.9.
 MOST = {"machine code": 25 / 7.1, "viper": 80 / 6.9}
 RATE = 20_000  # Hz
 MEMORY = 36_000  # bytes
@@ -44,12 +44,9 @@ def cost(loop):
 
 class Idle:
     def __enter__(self):
-        self.timer = Timer(freq=2000, callback=id, **({"hard": True} if HARD else {}))
+        self.timer = Timer(freq=2000, callback=id)
     def __exit__(self, *_):
         self.timer.deinit()
-
-with make(0.01) as loop:
-    HARD = loop.hard
 
 def overruns(rate):
     with make(1 / rate) as loop:
@@ -80,7 +77,8 @@ def main() -> int:
     parser.add_argument("--image", help="a MicroPython image for the Pico")
     image = parser.parse_args().image
     times = Table(
-        ["form", "timer alone, µs", "no guard, µs", "guarded, µs", "of the timer", "met"], title="A sample"
+        ["form", "soft timer alone, µs", "no guard, µs", "guarded, µs", "of the timer", "met"],
+        title="A sample",
     )
     rates = Table(["form", "kHz", "overruns in 0.1 s", "met"], title="While the program waits")
     memory = Table(["form", *STAGES, "met"], title="The README's program, bytes of heap")
