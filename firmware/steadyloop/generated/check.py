@@ -25,27 +25,26 @@ def check(self, r: int, y: int, u: int) -> int:
             if not w[0]:
                 u = int(u)
                 near = w[10] - w[9] >> 6
-                a = w[7]
-                b = w[8]
-                w[7] = y
-                w[8] = a
-                if u >= w[10] - near:
-                    push = 2
-                elif u >= 0 and u <= w[9] + near:
-                    push = 4
+                if u < w[10] - near and (u > w[9] + near or u < 0):
+                    if w[3]:
+                        w[3] = w[3] - int(w[3] > 1) - 1
                 else:
-                    push = 0
-                if push:
+                    push = 4
+                    if u >= w[10] - near:
+                        push = 2
+                    y2 = y
+                    a = w[7]
+                    b = w[8]
                     if a > b:
                         part = a
                         a = b
                         b = part
-                    if y < a:
-                        y = a
-                    elif y > b:
-                        y = b
-                    r = int(r) - y
-                    gained = y - w[5]
+                    if y2 < a:
+                        y2 = a
+                    elif y2 > b:
+                        y2 = b
+                    r = int(r) - y2
+                    gained = y2 - w[5]
                     if w[17]:
                         r = (r + 32768 & 65535) - 32768
                         gained = (gained + 32768 & 65535) - 32768
@@ -70,7 +69,7 @@ def check(self, r: int, y: int, u: int) -> int:
                         w[6] = 0
                     w[3] = waited
                     if waited == 1 or ((waited and gained < 0) and w[6]):
-                        w[5] = y
-                elif w[3]:
-                    w[3] = w[3] - int(w[3] > 1) - 1
+                        w[5] = y2
+                w[8] = w[7]
+                w[7] = y
     return w[0]

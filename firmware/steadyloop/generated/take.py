@@ -38,18 +38,18 @@ def take(self, r: int, y: int) -> int:
             r = 0
     if r >= 0:
         w[4] = r
-    clock = int(self.clock())
-    u = -1
-    if r >= 0 and w[0] == 1:
-        if w[2] == 0:
-            u = int(self.law_step_counts(self.law_step(r2, r)))
-            if u >> 16:
-                u = 65535 * int(u > 0)
-        elif w[2] == 2:
-            w[2] = 0
-    clock2 = int(self.clock())
-    w[10] = clock2 - clock & 1073741823
     if w[0] == 1:
+        clock = int(self.clock())
+        u = -1
+        if r >= 0:
+            if w[2] == 0:
+                u = int(self.law_step_counts(self.law_step(r2, r)))
+                if u >> 16:
+                    u = 65535 * int(u > 0)
+            elif w[2] == 2:
+                w[2] = 0
+        clock2 = int(self.clock())
+        w[10] = clock2 - clock & 1073741823
         cause = 0
         if w[1] & 1:
             cause = int(self.check(r2, r, u))
@@ -59,8 +59,9 @@ def take(self, r: int, y: int) -> int:
             w[5] = w[6]
         elif u >= 0:
             w[5] = u
-    if w[0] != 1:
+    else:
         w[5] = w[6]
+        w[10] = 0
     if w[1] & 8:
         ring = ptr16(self.ring)
         r = (w[11] & w[14]) << 2

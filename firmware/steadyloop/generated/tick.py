@@ -54,24 +54,25 @@ def tick(self, failed: int) -> int:
                         read = 0
                 if read >= 0:
                     w[4] = read
-                u = -1
-                if read >= 0 and w[0] == 1:
-                    if w[2] == 0:
-                        u = int(_law_step_counts(_law_step(r2, read)))
-                        if u >> 16:
-                            u = 65535 * int(u > 0)
-                    elif w[2] == 2:
-                        w[2] = 0
                 if w[0] == 1:
-                    cause = 0
-                    if w[1] & 1:
-                        cause = int(_check(r2, read, u))
-                    if cause:
-                        w[7] = cause
-                        w[0] = 2
-                        w[5] = w[6]
-                    elif u >= 0:
-                        w[5] = u
+                    u = -1
+                    if read >= 0:
+                        if w[2] == 0:
+                            u = int(_law_step_counts(_law_step(r2, read)))
+                            if u >> 16:
+                                u = 65535 * int(u > 0)
+                        elif w[2] == 2:
+                            w[2] = 0
+                    if w[0] == 1:
+                        cause = 0
+                        if w[1] & 1:
+                            cause = int(_check(r2, read, u))
+                        if cause:
+                            w[7] = cause
+                            w[0] = 2
+                            w[5] = w[6]
+                        elif u >= 0:
+                            w[5] = u
                 if w[0] == 1:
                     _write(w[5])
                     clock = int(_clock())

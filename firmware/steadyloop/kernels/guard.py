@@ -63,19 +63,18 @@ def check_limits(s: State, y: int) -> None:
 def check_progress(s: State, r: int, y: int, u: int) -> None:
     """While u sits at a limit, y must keep coming nearer to r."""
     near = (s.u_high - s.u_low) >> 6  # Some laws only approach their limits, so this near counts as there.
-    last, before = s.y_last, s.y_before
-    s.y_last, s.y_before = y, last
-    if u >= s.u_high - near:
-        push = _AT_HIGH
-    elif u >= 0 and u <= s.u_low + near:
-        push = _AT_LOW
+    if u < s.u_high - near and (u > s.u_low + near or u < 0):
+        if s.waited:  # Noise lifts u off its limit now and then. That only winds the clock back.
+            s.waited -= 1 + int(s.waited > 1)
     else:
-        push = 0
-    if push:
+        push = _AT_LOW
+        if u >= s.u_high - near:
+            push = _AT_HIGH
+        driving = int(u > s.safe + near) | int(u < s.safe - near)
         # The median, or one spike would set a mark that y cannot pass.
-        check_push(s, r, median(y, last, before), push, int(u > s.safe + near) | int(u < s.safe - near))
-    elif s.waited:  # Noise lifts u off its limit now and then. That only winds the clock back.
-        s.waited -= 1 + int(s.waited > 1)
+        check_push(s, r, median(y, s.y_last, s.y_before), push, driving)
+    s.y_before = s.y_last
+    s.y_last = y
 
 
 def check_push(s: State, r: int, y: int, push: int, driving: int) -> None:

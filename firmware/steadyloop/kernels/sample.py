@@ -1,7 +1,7 @@
 """One sample of a loop: judge the reading, step the law, check the guard, keep the telemetry, move the ramp.
 
-`tick` is that sample on the board's timer. `take` is the same on any other clock: the link, FastLoop's
-interrupt, `simulate` and the tuner. All values are in counts, 0 to 65535, and no word is ever negative.
+`tick` is that sample on the board's timer, and `hurry` in FastLoop's interrupt. `take` is the same on the
+link, in `simulate` and in the tuner. All values are in counts, 0 to 65535, and no word is ever negative.
 
 A sample may interrupt the main program anywhere, and never the other way round. So each change that the main
 program makes is one word, or words in an order that is right at every point: see loops/sample.py.
@@ -73,12 +73,13 @@ def take(s: State, r: int, y: int) -> int:
         if r < MANUAL:
             s.r = r
     r, y = judged(s, y)
-    start = s.clock()
-    u = stepped(s, r, y)
-    s.took = (s.clock() - start) & MASK
-    guarded(s, r, y, u, STOPPED)
-    if s.state != RUNNING:
-        s.u = s.safe
+    if s.state == RUNNING:
+        start = s.clock()
+        u = stepped(s, r, y)
+        s.took = (s.clock() - start) & MASK
+        guarded(s, r, y, u, STOPPED)
+    else:
+        s.u, s.took = s.safe, 0
     record(s)
     advance(s, 1)
     if s.cause:
@@ -120,8 +121,11 @@ def timed(s: State) -> None:
     # and on a hard timer leave no time for anything else, Ctrl-C included.
     if late >= -(s.period >> 2):
         r, y = judged(s, s.read())
-        guarded(s, r, y, stepped(s, r, y), UNSAFE)
-        if s.state == RUNNING:  # The guard has not tripped, and neither `read` nor the law has called `stop`.
+        if s.state == RUNNING:  # `read` may have called `stop`,
+            u = stepped(s, r, y)
+            if s.state == RUNNING:  # and so may the law,
+                guarded(s, r, y, u, UNSAFE)
+        if s.state == RUNNING:  # or the guard may have tripped.
             s.write(s.u)
             s.took = (s.clock() - start) & MASK
             record(s)
@@ -133,6 +137,16 @@ def timed(s: State) -> None:
                 count_overruns(s, 1)
             s.due = (s.due + periods * s.period) & MASK
             advance(s, periods)
+
+
+def hurry(s: State, y: int) -> int:
+    """`take` for FastLoop, where every cycle counts. It is untimed, and the loop must be running."""
+    r, y = judged(s, y)
+    u = stepped(s, r, y)
+    guarded(s, s.r, y, u, STOPPED)  # An ADC's reading is in range, so r is s.r, and need not be kept.
+    record(s)
+    advance(s, 1)
+    return s.u
 
 
 def skip(s: State, periods: int, overruns: int) -> int:
@@ -167,7 +181,7 @@ def judged(s: State, y: int) -> tuple[int, int]:
 def stepped(s: State, r: int, y: int) -> int:
     """The law's output; or -1 if the last one holds, for want of a reading or by the operator's choice."""
     u = -1
-    if y >= 0 and s.state == RUNNING:
+    if y >= 0:
         if s.mode == AUTO:
             u = counts(s.law_step(r, y))
         elif s.mode == SKIP:
@@ -177,14 +191,13 @@ def stepped(s: State, r: int, y: int) -> int:
 
 def guarded(s: State, r: int, y: int, u: int, tripped: int) -> None:
     """Make u the output if the guard allows it. Otherwise the state becomes `tripped`."""
-    if s.state == RUNNING:
-        cause = 0
-        if s.options & GUARDED:
-            cause = s.check(r, y, u)
-        if cause:
-            s.cause, s.state, s.u = cause, tripped, s.safe
-        elif u >= 0:
-            s.u = u
+    cause = 0
+    if s.options & GUARDED:
+        cause = s.check(r, y, u)
+    if cause:
+        s.cause, s.state, s.u = cause, tripped, s.safe
+    elif u >= 0:
+        s.u = u
 
 
 def record(s: State) -> None:

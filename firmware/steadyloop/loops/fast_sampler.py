@@ -204,7 +204,7 @@ class Sampler:
         if u < 0:
             u = 0 - u
             shift ^= 16
-        return ((u * h[_GAIN] + 0x8000) >> 16 & 0xFFFF) << shift
+        return ((u * h[_GAIN] >> 15 & 0x1FFFF) + 1) >> 1 << shift
 
     @micropython.viper
     def _hook(self):  # type: ignore[no-untyped-def]

@@ -21,7 +21,8 @@ def module_source() -> bytes:
     sampler = _functions(fast_sampler)
     functions = [
         *_functions(interrupt_handler).values(),
-        *map(_for_handler, (sample.take, sample.skip)),
+        *map(_for_handler, (sample.hurry, sample.skip)),
+        replace(_for_handler(sample.hurry), name="hurry_again"),
         flat.detach(from_kernel(guard.check), "check"),
         flat.detach(sampler["Sampler._compare"], "compare"),
         flat.detach(sampler["Sampler.stop"], "stop", {"_compare": "compare"}),
@@ -30,12 +31,14 @@ def module_source() -> bytes:
 
 
 def _for_handler(kernel: Any) -> flat.Function:
-    """It takes the handler's words, and finds `self.<name>` through the handler's function `own_<name>`."""
+    """It takes the handler's words and the sample's. It finds `self.<name>` through `own_<name>`."""
 
     def own(path: list[str], arguments: Any = ()) -> ast.expr:
+        if path == ["w"]:
+            return ast.Name("self.w")
         return ast.Call(ast.Name(f"own_{path[0]}"), [ast.Name("h"), *arguments], [])
 
-    return flat.without_self(from_kernel(kernel), ["h"], own, own)
+    return flat.without_self(from_kernel(kernel), ["h", "self.w"], own, own)
 
 
 def _functions(module: ModuleType) -> dict[str, flat.Function]:

@@ -1,9 +1,9 @@
 """FastLoop's clock, ADC and PWM round the sample, as flat functions. They have a meaning only once compiled.
 
-`take`, `skip` and `check` are the firmware's kernels, and `compare` and `stop` its viper methods.
+`hurry`, `skip` and `check` are the firmware's kernels, and `compare` and `stop` its viper methods.
 """
 
-from steadyloop.generated.sample_words import MISSING, OWN, PERIOD, RUNNING, SAFE, STATE, TRIPPED, U
+from steadyloop.generated.sample_words import CAUSE, MISSING, PERIOD, RUNNING, SAFE, STATE, U
 from steadyloop.loops.fast_sampler import (
     _ADC,
     _BEHIND,
@@ -35,7 +35,7 @@ _WATCHED = 0x1F7209  # of the ADC's CS: RROBIN, AINSEL, ERR, START_MANY and EN
 _CALL_SLOT = 5  # the word of a step's type that MicroPython calls: see glue.py
 _MOST_BEHIND = 8
 
-take = skip = check = compare = stop = call
+hurry = hurry_again = skip = check = compare = stop = call
 
 
 def handler() -> None:
@@ -51,31 +51,19 @@ def handler() -> None:
 
     adc = volatile32(h[_ADC])
     y = adc[_RESULT]
-    y = y << 4 | y >> 8  # as read_u16 gives it
+    y = (y << 4 | y >> 8) & 0xFFFF  # as read_u16 gives it
     if adc[_CS] & _WATCHED != h[_CONVERT]:  # A machine.ADC has had the converter, or it reports an error.
         adc[_CS] = h[_CONVERT]
-        y = MISSING
-        pass_by(h, 0, 1)
-
-    u = take(h, OWN, y)
-    if u >= TRIPPED:
-        give_up(h, 0)
-        return
-    volatile32(h[_SLICE])[_CC] = compare(h, u)
+        without_reading(h)
+    else:
+        hurry(h, w, y)
+    volatile32(h[_SLICE])[_CC] = compare(h, w[U])
     if slices[0] & h[_BIT] or volatile32(w)[STATE] != RUNNING:
         end_badly(h, w)
 
 
-def own_w(h: ptr32) -> int:
-    return h[_LOOP]
-
-
 def own_ring(h: ptr32) -> int:
     return h[_RING]
-
-
-def own_clock(h: ptr32) -> int:
-    return 0  # A sample is timed once, in its rehearsal.
 
 
 def own_check(h: ptr32, r: int, y: int, u: int) -> int:
@@ -94,8 +82,15 @@ def own_law_step_counts(h: ptr32, small_integer: int) -> int:
 
 
 @cold
+def without_reading(h: ptr32) -> None:
+    """With its own copy of the sample, which leaves the usual one no tests for a missing reading."""
+    pass_by(h, 0, 1)
+    hurry_again(h, h[_LOOP], MISSING)
+
+
+@cold
 def pass_by(h: ptr32, periods: int, overruns: int) -> None:
-    skip(h, periods, overruns)
+    skip(h, h[_LOOP], periods, overruns)
 
 
 @cold
@@ -114,6 +109,9 @@ def catch_up(h: ptr32, w: ptr32, late: int) -> int:
 
 @cold
 def end_badly(h: ptr32, w: ptr32) -> None:
+    if w[CAUSE]:
+        give_up(h, 0)
+        return
     if w[STATE] != RUNNING:  # The other core has stopped the loop in the middle of this sample.
         w[U] = w[SAFE]
         volatile32(h[_SLICE])[_CC] = compare(h, w[SAFE])
