@@ -44,9 +44,9 @@ def on_pico(pico, name):
     return pico.repl.eval(f"operated({name}(**{case['keywords']}), {case['new_gains']})")
 
 
-def test_laws_that_the_release_flashed_as_machine_code_give_the_released_integers(pico):
-    # `flash own_laws.py` left this on the user's board, and a later `flash` keeps it.
-    pico.put({"/lib/own_laws.mpy": (FILES / "own_laws.mpy").read_bytes()})
+def test_laws_that_the_release_inlined_give_the_released_integers(pico):
+    # The release's machine code is in the next test's file.
+    pico.put({"/lib/own_laws.py": text("own_laws_inlined.py")})
     pico.exec(f"from own_laws import {', '.join(OWN_LAWS)}")
     for name, case in OWN_LAWS.items():
         assert on_pico(pico, name) == case["pico"], name
