@@ -4,7 +4,8 @@
 
 Each loop runs while the main program counts, which shows its share of the processor, and then while it
 allocates and collects. The figures are counts of cycles, and do not depend on this computer. Exits with 1 if
-a FastLoop loses a sample, strays by 1 µs, or with a PID at 100 kHz takes over 40 % of the processor.
+a FastLoop loses a sample or strays by 1 µs; or if a PID at 100 kHz, guarded by `y_limits` and `stall`, takes
+over 40 % of the processor.
 """
 
 import inspect
@@ -35,6 +36,8 @@ from steadyloop import FastLoop, Guard, PinLoop
 from simple import PID as SimplePID
 
 guard = Guard(y_limits=(-0.9, 1.9), stall=(0.1, 10))
+# Every check that `export` may write
+full = Guard(y_limits=(-0.9, 1.9), stall=(0.1, 10), max_rate=900, band=0.05, frozen=(0.1, 10))
 
 def count():
     start = time.ticks_us()
@@ -108,7 +111,7 @@ def measure(pico: Pico, table: Table, title: str, rate: int, loop: str) -> bool:
     met = None
     if loop.startswith("FastLoop"):
         lost += pico.repl.eval("loop.overruns")
-        met = not lost and stray < MOST_STRAY and (rate < 100_000 or share <= MOST_SHARE)
+        met = not lost and stray < MOST_STRAY and (rate < 100_000 or "full" in title or share <= MOST_SHARE)
     slowest = (writes - reads[: len(writes)]).max()
     table.add(
         title,
@@ -132,6 +135,7 @@ def main() -> int:
     rows = [
         ("FastLoop, pid", 100_000, fast("pid", 100_000)),
         ("FastLoop, pid, no guard", 100_000, fast("pid", 100_000, "None")),
+        ("FastLoop, pid, full guard", 100_000, fast("pid", 100_000, "full")),
         *((f"FastLoop, {name}", 50_000, fast(name, 50_000)) for name in NAMES[1:]),
         *(("PinLoop, pid", rate, on_timer(rate)) for rate in (1000, 5000)),
         ("simple-pid on a timer, no guard", 1000, "OnTimer(1000)"),

@@ -14,7 +14,7 @@ import pytest
 
 import steadyloop
 from steadyloop import Guard, to_counts
-from steadyloop.generated.guard_words import U_HIGH, U_LOW
+from steadyloop.generated import guard_words
 from steadyloop.laws.base import _clear
 from steadyloop.link import protocol
 from steadyloop.link.server import Server
@@ -396,7 +396,8 @@ def check_health(trial, call):
     lowest, highest = min(low, counts(trial.limits_before[0])), max(high, counts(trial.limits_before[1]))
     assert all(lowest <= u <= highest or u in (counts(SAFE), trial.level_before) for u in trial.writes)
     assert all(low <= u <= high or u == counts(SAFE) for u in bench.written[trial.returned :])
-    assert (rig.guard.w[U_LOW], rig.guard.w[U_HIGH]) == (low, high)
+    near, near_low, near_high = rig.guard.w[guard_words.NEAR : guard_words.NEAR_HIGH + 1]
+    assert (near_low - near, near_high + near) == (low, high)
 
     for part, names in rig.attributes.items():
         assert set(vars(part)) == names, f"{type(part).__name__} gained an attribute while the loop ran"

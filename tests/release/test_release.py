@@ -18,6 +18,20 @@ from support.surface import broken_calls
 KEYS = recorded("keys")
 # With no objective, `tune` gave fragile gains. It now keeps to limits on Ms and noise; "iae" is as it was.
 _CORRECTED = {"b72a686": {"tune: objective has another default"}}
+# Two corrections change what some drives give. A reading outside `y_limits` drove the law, and the law and
+# the guard did not count the time in which readings were missing. Here is each drive's first such sample.
+_FIRST_BAD = {
+    "simulate to a trip by a loose sensor": 130,
+    "to a trip by a loose sensor": 130,
+    "PinLoop tripping": 11,
+}
+# These are bad throughout, and each trip moves all that follows. guard.json has such loops one by one.
+_ALL_BAD = {
+    "Guard on limits",
+    "Guard on a stall",
+    "Guard on both, inside a law's limits",
+    "Guard on a circle",
+}
 
 
 @pytest.mark.parametrize(
@@ -81,12 +95,37 @@ def test_an_ordinary_hand_over_and_change_of_gains_give_the_released_integers(re
 def test_what_is_driven_as_in_the_release_gives_its_integers(release, name, case, request):
     drive = getattr(drives, case["drive"])
     fixtures = map(request.getfixturevalue, case.get("fixtures", ()))
-    assert drive(*fixtures, **case["given"]) == case["gave"]
+    new, old = drive(*fixtures, **case["given"]), case["gave"]
+    if name in _ALL_BAD:
+        assert {cause for _, cause in new} == {cause for _, cause in old}
+    else:
+        assert before_bad_readings(name, new) == before_bad_readings(name, old)
+
+
+def before_bad_readings(name, gave):
+    if name not in _FIRST_BAD:
+        return gave
+    return {
+        key: value[: _FIRST_BAD[name]] if key in ("pin", "y", "u") else value for key, value in gave.items()
+    }
+
+
+@cases("guard", "name", "case")
+def test_a_released_guard_trips_as_it_did_but_has_more_patience_with_an_actuator_at_rest(
+    release, name, case, bench
+):
+    for new, old in zip(drives.guard_spells(bench, **case["given"]), case["gave"], strict=True):
+        if old and new and old[1] == "y ran away:":
+            assert (new[1], new[0] >= old[0]) == (old[1], True)
+        else:
+            assert new == old or old[1] == "y ran away:"
 
 
 @cases("ramps", "name", "case")
 def test_a_simulated_ramp_is_within_a_count_of_the_released_one(release, name, case):
-    new, old = drives.simulated(case["scenario"]), case["gave"]
+    new, old = (
+        before_bad_readings(name, each) for each in (drives.simulated(case["scenario"]), case["gave"])
+    )
     assert new["r"] == pytest.approx(old["r"], abs=1)
     assert new["r"][-1] == old["r"][-1]
     assert new["u"] == pytest.approx(old["u"], abs=10)

@@ -51,9 +51,11 @@ def test_a_run_folder_opens_with_its_trip_its_figures_and_its_trace(tmp_path):
 
 def test_the_scenario_with_every_key_still_means_the_same():
     run, stored = simulate(FILES / "every_key.toml"), load_run(FILES / "run")
-    assert run.tripped == stored.tripped
+    assert (run.tripped.t, run.tripped.cause.replace(" °C", "")) == (stored.tripped.t, stored.tripped.cause)
+    # The release let readings outside `y_limits` drive the law, as only a loop with no guard does now.
+    run, end = simulate(run.scenario.replace(guard=None, expect={})), run.scenario.step_at(stored.tripped.t)
     for name in "ryu":
-        assert getattr(run, name) == pytest.approx(getattr(stored, name), abs=0.05), name
+        assert getattr(run, name)[:end] == pytest.approx(getattr(stored, name)[:end], abs=0.05), name
 
 
 def test_a_log_from_record_opens_with_its_loop_and_gives_the_same_model():

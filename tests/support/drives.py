@@ -76,6 +76,31 @@ def guard_trips(bench, keywords, wrap, limits, seed):
     return trips
 
 
+def guard_spells(bench, keywords, wrap, limits, gaps):
+    """[sample, cause] of the trip, or None, for each of many short and separate loops.
+
+    With `gaps`, some readings are missing and some lie at the ends of the range.
+    """
+    found = []
+    for seed in range(200):
+        pick, law = random.Random(seed).choice, PID(kp=2, ki=50, wrap=wrap, dt=0.001, **RANGES)
+        law.limit(*limits)
+        readings, y = [], pick((9000, 15000, 30000, 50000))
+        for drift in (pick((0, 40, -40, 150, -150)) for _ in range(3)):
+            readings += [y := y + drift for _ in range(pick((3, 9, 17)))]
+        bad = (
+            pick(((None, 1), (None, 1, 1), (0, 1, 1), (65535, 65535, 1), (0, None, 65535, 1)))
+            if gaps
+            else [1]
+        )
+        with bench.loop(law, setpoint=pick((0.3, 30, 70)), safe=limits[0], guard=Guard(**keywords)) as loop:
+            for y in readings:
+                bench.y = y if (instead := pick(bad)) == 1 else instead
+                bench.run(1000)
+        found.append(loop.guard.cause and [loop.periods, " ".join(loop.guard.cause.split()[:3])])
+    return found
+
+
 def _outputs(count):
     """Values of u: the ends, their neighbours and any other, each held for a while."""
     chance, found = random.Random(0).random, []

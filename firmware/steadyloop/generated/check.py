@@ -8,68 +8,305 @@ from steadyloop.viper import micropython, ptr32
 @micropython.viper
 def check(self, r: int, y: int, u: int) -> int:
     w = ptr32(self.guard_w)
-    if not w[0]:
+    _taken0 = 0
+    if not w[9]:
+        _taken0 = 1
         y = int(y)
-        if y < 0:
-            w[1] = w[1] + 1
-            if w[1] >= w[13]:
-                w[0] = 1
-        else:
-            w[1] = 0
-            if y < w[11] or y > w[12]:
-                w[2] = w[2] + 1
-                if w[2] >= w[13]:
-                    w[0] = int(y > w[12]) + 2
-            elif w[2]:
-                w[2] = w[2] - 1
-            if not w[0]:
-                u = int(u)
-                near = w[10] - w[9] >> 6
-                if u < w[10] - near and (u > w[9] + near or u < 0):
-                    if w[3]:
-                        w[3] = w[3] - int(w[3] > 1) - 1
+        _taken1 = 0
+        if y < w[0] or y > w[1]:
+            _taken1 = 1
+            w[7] = 1
+            w[6] = w[6] + int(w[6] < 268435452)
+            if y < 0:
+                w[8] = w[8] + int(w[8] < 1073741808)
+                w[29] = w[29] + 1
+                if w[29] >= w[52]:
+                    w[9] = 1
+                if w[53] and w[30]:
+                    w[30] = w[30] + 2 * w[31] - 1
+            elif y > w[44]:
+                w[8] = w[8] + int(w[8] < 1073741808)
+                w[29] = 0
+                w[31] = 1
+                w[30] = w[30] + 1
+                if w[30] >= w[52]:
+                    w[9] = 3
+                if 1 != w[38]:
+                    w[5] = w[45]
                 else:
-                    push = 4
-                    if u >= w[10] - near:
-                        push = 2
-                    y2 = y
-                    a = w[7]
-                    b = w[8]
-                    if a > b:
-                        part = a
-                        a = b
-                        b = part
-                    if y2 < a:
-                        y2 = a
-                    elif y2 > b:
-                        y2 = b
-                    r = int(r) - y2
-                    gained = y2 - w[5]
-                    if w[17]:
-                        r = (r + 32768 & 65535) - 32768
-                        gained = (gained + 32768 & 65535) - 32768
+                    w[4] = w[45]
+            elif y < w[51]:
+                w[8] = w[8] + int(w[8] < 1073741808)
+                w[29] = 0
+                w[31] = 1
+                w[30] = w[30] + 1
+                if w[30] >= w[52]:
+                    w[9] = 2
+                if 0 != w[38]:
+                    w[5] = w[45]
+                else:
+                    w[4] = w[45]
+            else:
+                if w[2] | w[32]:
+                    w[8] = w[8] + int(w[8] < 1073741808)
+                    w[29] = 0
+                    w[31] = 1
+                    w[30] = w[30] + 1
+                    if w[30] >= w[52]:
+                        w[9] = 7
+                if not w[2]:
+                    w[35] = y << 13
+                    w[32] = 1
+                    w[6] = 0
+                    w[29] = 0
+    if _taken0:
+        if _taken1:
+            if w[54] and w[2] | w[32]:
+                r = w[6] + 1
+                if r > w[57]:
+                    r = 536862720
+                else:
+                    r = w[56] * r
+                periods = w[6] + 1
+                if periods > w[55]:
+                    reach = 536862720
+                else:
+                    reach = w[54] * periods
+                r = w[35] - r
+                most = w[35] + reach
+                low = (r >> 13) - w[58]
+                high = (most >> 13) + w[58]
+                if (low | high) >> 16:
+                    if w[47]:
+                        r = 0
+                        most = 536862720
+                        low = 0
+                        high = 65535
                     if r < 0:
-                        push = push + 1
-                        gained = 0 - gained
-                    waited = 1
-                    if r == 0 or w[15] == 0:
-                        waited = 0
-                    elif push != w[4] or w[3] == 0:
-                        w[4] = push
-                        w[6] = 1
-                    elif gained >= w[14]:
-                        w[6] = 0
-                    elif w[3] < w[15]:
-                        waited = waited + w[3]
-                    elif int(u > w[16] + near) | int(u < w[16] - near):
-                        w[0] = 4
-                    elif gained + w[14] <= 0 and (not w[6]):
-                        w[0] = 5
+                        r = 0
+                    if most > 536862720:
+                        most = 536862720
+                if low < w[51]:
+                    low = w[51]
+                if high > w[44]:
+                    high = w[44]
+                w[36] = r
+                w[37] = most
+                w[0] = low
+                w[1] = high
+                if not w[47]:
+                    if w[37] >> 13 > w[44]:
+                        if 1 != w[38]:
+                            w[5] = w[45]
+                        else:
+                            w[4] = w[45]
+                    if w[36] >> 13 < w[51]:
+                        if 0 != w[38]:
+                            w[5] = w[45]
+                        else:
+                            w[4] = w[45]
+        if not _taken1:
+            r = int(r)
+            u = int(u)
+            periods = 1
+            if w[7]:
+                if w[6] or not w[2]:
+                    periods = periods + w[6]
+                    w[2] = 1
+                    w[6] = 0
+                    w[29] = 0
+                    w[31] = 0
+                    w[4] = 0
+                    w[5] = 65535
+                if w[30]:
+                    w[30] = w[30] - 1
+                if w[54]:
+                    x = y << 13
+                    high = w[37]
+                    if x > high:
+                        x = high
                     else:
-                        w[6] = 0
-                    w[3] = waited
-                    if waited == 1 or ((waited and gained < 0) and w[6]):
-                        w[5] = y2
-                w[8] = w[7]
-                w[7] = y
-    return w[0]
+                        low = w[36]
+                        if x < low:
+                            x = low
+                    w[35] = x
+                    least = w[35] - w[56]
+                    most = w[35] + w[54]
+                    low = (least >> 13) - w[58]
+                    high = (most >> 13) + w[58]
+                    if (low | high) >> 16:
+                        if w[47]:
+                            least = 0
+                            most = 536862720
+                            low = 0
+                            high = 65535
+                        if least < 0:
+                            least = 0
+                        if most > 536862720:
+                            most = 536862720
+                    if low < w[51]:
+                        low = w[51]
+                    if high > w[44]:
+                        high = w[44]
+                    w[36] = least
+                    w[37] = most
+                    w[0] = low
+                    w[1] = high
+                if w[49]:
+                    part = periods
+                    periods = periods + w[34]
+                    w[34] = part
+                    w[33] = w[33] ^ 1
+                w[7] = w[30] | w[54] | w[49] | w[16]
+            _taken2 = 0
+    if _taken0:
+        if not _taken1:
+            if w[33]:
+                _taken2 = 1
+                if u < 0 or (u - w[46] >> 31 | 1) * (u - w[46]) < 16384:
+                    w[22] = 0
+                    w[26] = 0
+                    w[28] = 0
+                else:
+                    if w[27] + periods < 134217728:
+                        w[27] = w[27] + periods
+                    if y ^ w[3] | y ^ w[10]:
+                        w[22] = 0
+                        r = y - w[25]
+                        if (r >> 31 | 1) * r >= w[39]:
+                            r = int(y > w[25]) + 1
+                            w[28] = w[27] * int(r == w[26])
+                            w[25] = y
+                            w[26] = r
+                            w[27] = 0
+                        w[24] = 0
+                    else:
+                        r = r - y
+                        if w[22] <= w[50]:
+                            w[23] = u
+                        if w[22] + periods < 134217728:
+                            w[22] = w[22] + periods
+                        x = u - w[23]
+                        if (x >> 31 | 1) * x > w[48]:
+                            w[24] = w[24] + periods
+                        else:
+                            w[24] = 0
+                        if w[47] or (r >> 31 | 1) * r <= w[17] + w[39]:
+                            w[28] = 0
+                        if w[24] >= w[49] or (w[28] and w[22] >= (w[28] + 1) * 5):
+                            w[9] = 6
+            if not _taken2:
+                proof = w[16]
+                if u >= w[13]:
+                    at_limit = 4
+                elif u <= w[12] and u >= 0:
+                    at_limit = 8
+                else:
+                    at_limit = 0
+                _taken3 = 0
+    if _taken0:
+        if not _taken1:
+            if not _taken2:
+                if (at_limit or w[15]) or (proof and (r - y >> 31 | 1) * (r - y) > w[17]):
+                    _taken3 = 1
+                    if periods > 1 and periods > w[40]:
+                        periods = w[40]
+                    _taken4 = 0
+                    if at_limit or (proof and u >= 0):
+                        _taken4 = 1
+                        a = w[3]
+                        b = w[10]
+                        if a > b:
+                            part = a
+                            a = b
+                            b = part
+                        x = y
+                        if x > b:
+                            x = b
+                        elif x < a:
+                            x = a
+                        error = r - x
+                        gained = x - w[19]
+                        push = at_limit
+                        band = 0
+                        if proof:
+                            x2 = u - w[45]
+                            if (x2 >> 31 | 1) * x2 > w[11] and (u - w[14] >> 31 | 1) * (u - w[14]) > w[11]:
+                                drives = 1
+                            else:
+                                drives = 0
+                            push = 2 * drives
+                            band = w[17]
+                        if w[47]:
+                            error = (error + 32768 & 65535) - 32768
+                            gained = (gained + 32768 & 65535) - 32768
+                        if error < 0:
+                            error = 0 - error
+                            gained = 0 - gained
+                            push = push + 1
+                        first = -1
+                        if not w[15]:
+                            first = 1
+                        elif (error <= band or push != w[18]) or gained >= w[39]:
+                            w[21] = w[21] + periods
+                            if not proof or w[21] > proof:
+                                first = int(push != w[18])
+                        elif w[15] < w[41]:
+                            r = 1
+                            if proof:
+                                if (w[18] & 2 and gained + w[39] <= 0) and (not w[20]):
+                                    w[20] = 2
+                                if at_limit or (error >= 16384 and (u - w[46] >> 31 | 1) * (u - w[46]) >= 16384):
+                                    r = w[42] << (w[20] >> 1)
+                                else:
+                                    r = w[43]
+                                x2 = w[21]
+                                x2 = x2 - periods
+                                if x2 < 0:
+                                    x2 = 0
+                                w[21] = x2
+                            x2 = w[41] - w[15]
+                            x2 = x2 - periods * r
+                            if x2 < 0:
+                                x2 = 0
+                            w[15] = w[41] - x2
+                            if gained < 0 and w[20]:
+                                w[19] = x
+                        else:
+                            part = 0
+                            if w[40]:
+                                x2 = u - w[45]
+                                if (x2 >> 31 | 1) * x2 > w[11] and (u - w[14] >> 31 | 1) * (u - w[14]) > w[11]:
+                                    drives = 1
+                                else:
+                                    drives = 0
+                                if drives:
+                                    part = 1
+                            if part:
+                                w[9] = 4
+                            elif (((w[40] and push & 1) and gained + w[39] <= 0) and 2 * x > r + w[44]) and (not w[20]):
+                                w[9] = 5
+                            else:
+                                first = 0
+                        if first >= 0:
+                            w[15] = int(error > band)
+                            w[19] = x
+                            w[18] = push
+                            w[20] = first
+                            w[21] = 0
+    if _taken0:
+        if not _taken1:
+            if not _taken2:
+                if _taken3:
+                    if not _taken4:
+                        r = w[15]
+                        r = r - periods * w[42]
+                        if r < 0:
+                            r = 0
+                        r = r - periods * w[42]
+                        if r < 0:
+                            r = 0
+                        w[15] = r
+            w[10] = w[3]
+            w[3] = y
+    return w[9]

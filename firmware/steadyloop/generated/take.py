@@ -14,6 +14,8 @@ def take(self, r: int, y: int) -> int:
         w[2] = r2 >> 16
         if r2 < 65536:
             w[3] = r2
+    bounds = ptr32(self.bounds)
+    bad = bounds[8]
     r2 = w[3]
     if r >> 16:
         if r == -1073741824:
@@ -38,26 +40,55 @@ def take(self, r: int, y: int) -> int:
             r = 0
     if r >= 0:
         w[4] = r
+    good = r
+    if r < bounds[0] or r > bounds[1]:
+        r2 = w[3]
+        good = -1
+        if bounds[2]:
+            good = bounds[3]
     if w[0] == 1:
         clock = int(self.clock())
         u = -1
-        if r >= 0:
+        if good >= 0:
             if w[2] == 0:
-                u = int(self.law_step_counts(self.law_step(r2, r)))
+                u = int(self.law_step_counts(self.law_step(r2, good)))
                 if u >> 16:
                     u = 65535 * int(u > 0)
             elif w[2] == 2:
                 w[2] = 0
         clock2 = int(self.clock())
         w[10] = clock2 - clock & 1073741823
+        u2 = u
         cause = 0
         if w[1] & 1:
-            cause = int(self.check(r2, r, u))
+            cause = int(self.check(r2, r, u2))
         if cause:
             w[7] = cause
             w[0] = 0
             w[5] = w[6]
-        elif u >= 0:
+            u2 = -1
+        if int(u2 >= 0):
+            if r == good:
+                w[21] = w[5]
+            else:
+                if r < 0:
+                    r = w[5]
+                    b = w[21]
+                    if r > b:
+                        part = r
+                        r = b
+                        b = part
+                    if u > b:
+                        u = b
+                    elif u < r:
+                        u = r
+                r = bounds[5]
+                if u > r:
+                    u = r
+                else:
+                    r = bounds[4]
+                    if u < r:
+                        u = r
             w[5] = u
     else:
         w[5] = w[6]
@@ -85,6 +116,9 @@ def take(self, r: int, y: int) -> int:
         w[19] = carry
         w[15] = w[15] - 1
         periods = periods - 1
+    u = w[5]
     if w[7]:
-        return w[7] + 65536
-    return w[5]
+        u = w[7] + 65536
+    if bounds[8] != bad:
+        u = u + 131072
+    return u

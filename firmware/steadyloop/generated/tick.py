@@ -25,10 +25,15 @@ def tick(self, failed: int) -> int:
                 w[5] = w[6]
         elif w[1] & 4:
             _feed()
+        _taken1 = 0
         if w[0] == 1:
+            _taken1 = 1
             r = int(_clock())
             late = (r - w[9] + 536870912 & 1073741823) - 536870912
+            _taken2 = 0
             if late >= 0 - (w[8] >> 2):
+                _taken2 = 1
+                bounds = ptr32(self.bounds)
                 read = int(_read_counts(_read()))
                 r2 = w[3]
                 if read >> 16:
@@ -54,25 +59,57 @@ def tick(self, failed: int) -> int:
                         read = 0
                 if read >= 0:
                     w[4] = read
+                good = read
+                if read < bounds[0] or read > bounds[1]:
+                    r2 = w[3]
+                    good = -1
+                    if bounds[2]:
+                        good = bounds[3]
                 if w[0] == 1:
                     u = -1
-                    if read >= 0:
+                    if good >= 0:
                         if w[2] == 0:
-                            u = int(_law_step_counts(_law_step(r2, read)))
+                            u = int(_law_step_counts(_law_step(r2, good)))
                             if u >> 16:
                                 u = 65535 * int(u > 0)
                         elif w[2] == 2:
                             w[2] = 0
                     if w[0] == 1:
+                        u2 = u
                         cause = 0
                         if w[1] & 1:
-                            cause = int(_check(r2, read, u))
+                            cause = int(_check(r2, read, u2))
                         if cause:
                             w[7] = cause
                             w[0] = 2
                             w[5] = w[6]
-                        elif u >= 0:
+                            u2 = -1
+                        if int(u2 >= 0):
+                            if read == good:
+                                w[21] = w[5]
+                            else:
+                                if read < 0:
+                                    a = w[5]
+                                    b = w[21]
+                                    if a > b:
+                                        part = a
+                                        a = b
+                                        b = part
+                                    if u > b:
+                                        u = b
+                                    elif u < a:
+                                        u = a
+                                high = bounds[5]
+                                if u > high:
+                                    u = high
+                                else:
+                                    low = bounds[4]
+                                    if u < low:
+                                        u = low
                             w[5] = u
+    if not _taken0:
+        if _taken1:
+            if _taken2:
                 if w[0] == 1:
                     _write(w[5])
                     clock = int(_clock())
@@ -91,6 +128,9 @@ def tick(self, failed: int) -> int:
                         r = r + 1
                         if w[13] < 1073741822:
                             w[13] = w[13] + 1
+                        if bounds[6] + 1 < 268435456:
+                            bounds[6] = bounds[6] + 1
+                        bounds[7] = 1
                     w[9] = w[9] + r * w[8] & 1073741823
                     total = w[11] + r
                     if total >> 30:
@@ -107,7 +147,6 @@ def tick(self, failed: int) -> int:
                         w[19] = carry
                         w[15] = w[15] - 1
                         r = r - 1
-    if not _taken0:
         if w[0] == 2:
             _halt(w[6])
             w[0] = 3

@@ -7,8 +7,10 @@ A sample may interrupt the main program anywhere, and never the other way round.
 program makes is one word, or words in an order that is right at every point: see loops/sample.py.
 """
 
+from steadyloop.kernels.guard import Bounds
+from steadyloop.kernels.progress import median
 from steadyloop.parts.arithmetic import TOP, clamp, counts
-from steadyloop.parts.words import Action, Halfwords, Header, Query, UserQuery, Words
+from steadyloop.parts.words import Action, Fullwords, Halfwords, Header, Query, UserQuery, Words, lay_out
 
 # `state`. UNSAFE: the loop has stopped, and the safe output is not yet written. ENDING: it has been.
 STOPPED, RUNNING, UNSAFE, ENDING = 0, 1, 2, 3
@@ -21,10 +23,16 @@ MISSING = -0x40000000  # in place of a reading
 MANUAL = 0x10000  # in place of the r that `take` is given: hold the output,
 OWN = 0x1FFFF  # or keep the loop's own setpoint and mode
 TRIPPED = 0x10000  # plus the guard's cause, in place of the u that it returns
+BAD_READING = 0x20000  # added to either
 
 MASK = 0x3FFFFFFF  # Ticks and the count of periods wrap here. Any larger integer would allocate.
 _HALF = 0x20000000
 _REACH = 0xFFF  # how far a reading beyond its range may pull the setpoint in from that end
+
+_LOW, _HIGH, _KNOWN, _Y_LAST, _LEAST_U, _MOST_U, _SKIPPED, _BUSY, _BAD = (
+    lay_out(Bounds)[0].fields[name].at
+    for name in ("low", "high", "known", "y_last", "least_u", "most_u", "skipped", "busy", "bad")
+)
 
 
 class State(Words):
@@ -38,6 +46,7 @@ class State(Words):
     retry: Action  # See `tick` for these two.
     finish: Query
     ring: Halfwords  # the last samples, each as its period, r, y and u
+    bounds: Fullwords  # the guard's words; or with no guard, `Bounds` that let every reading pass
 
     state: Header
     options: Header
@@ -64,6 +73,7 @@ class State(Words):
     carry: Header
 
     waiting: Header  # whether the main program is in a wait, which will raise any error
+    u_before: Header  # the output before that of the last good reading
 
 
 def take(s: State, r: int, y: int) -> int:
@@ -72,19 +82,24 @@ def take(s: State, r: int, y: int) -> int:
         s.mode = r >> 16
         if r < MANUAL:
             s.r = r
-    r, y = judged(s, y)
+    bounds = s.bounds
+    bad = bounds[_BAD]
+    r, y, good = judged(s, bounds, y)
     if s.state == RUNNING:
         start = s.clock()
-        u = stepped(s, r, y)
+        u = stepped(s, r, good)
         s.took = (s.clock() - start) & MASK
-        guarded(s, r, y, u, STOPPED)
+        guarded(s, bounds, r, y, good, u, STOPPED)
     else:
         s.u, s.took = s.safe, 0
     record(s)
     advance(s, 1)
+    u = s.u
     if s.cause:
-        return TRIPPED + s.cause
-    return s.u
+        u = TRIPPED + s.cause
+    if bounds[_BAD] != bad:
+        u += BAD_READING
+    return u
 
 
 def tick(s: State, failed: int) -> int:
@@ -120,11 +135,12 @@ def timed(s: State) -> None:
     # Callbacks queue up behind an overrun. Running them would step the law faster than dt,
     # and on a hard timer leave no time for anything else, Ctrl-C included.
     if late >= -(s.period >> 2):
-        r, y = judged(s, s.read())
+        bounds = s.bounds
+        r, y, good = judged(s, bounds, s.read())
         if s.state == RUNNING:  # `read` may have called `stop`,
-            u = stepped(s, r, y)
+            u = stepped(s, r, good)
             if s.state == RUNNING:  # and so may the law,
-                guarded(s, r, y, u, UNSAFE)
+                guarded(s, bounds, r, y, good, u, UNSAFE)
         if s.state == RUNNING:  # or the guard may have tripped.
             s.write(s.u)
             s.took = (s.clock() - start) & MASK
@@ -135,15 +151,30 @@ def timed(s: State) -> None:
                 late -= s.period
                 periods += 1
                 count_overruns(s, 1)
+                count_skipped(bounds, 1)
             s.due = (s.due + periods * s.period) & MASK
             advance(s, periods)
 
 
 def hurry(s: State, y: int) -> int:
-    """`take` for FastLoop, where every cycle counts. It is untimed, and the loop must be running."""
-    r, y = judged(s, y)
-    u = stepped(s, r, y)
-    guarded(s, s.r, y, u, STOPPED)  # An ADC's reading is in range, so r is s.r, and need not be kept.
+    """`take` for FastLoop, where every cycle counts. It is untimed, and the loop must be running.
+
+    y is a good reading. For any other there is `hurry_again`.
+    """
+    s.y = y
+    u = stepped(s, s.r, y)
+    if allowed(s, s.r, y, u, STOPPED):
+        s.u = u
+    record(s)
+    advance(s, 1)
+    return s.u
+
+
+def hurry_again(s: State, y: int) -> int:
+    bounds = s.bounds
+    r, y, good = judged(s, bounds, y)
+    s.u_before = s.u  # `hurry` does not keep it.
+    guarded(s, bounds, r, y, good, stepped(s, r, good), STOPPED)
     record(s)
     advance(s, 1)
     return s.u
@@ -152,12 +183,16 @@ def hurry(s: State, y: int) -> int:
 def skip(s: State, periods: int, overruns: int) -> int:
     """Let periods pass without a sample, for a clock that finds its own overruns. Returns their total."""
     advance(s, periods)
+    count_skipped(s.bounds, periods)
     count_overruns(s, overruns)
     return s.overruns
 
 
-def judged(s: State, y: int) -> tuple[int, int]:
-    """r and y as the law and the guard are to see them. y is -1 if there is no reading."""
+def judged(s: State, bounds: Fullwords, y: int) -> tuple[int, int, int]:
+    """r; y for the guard; and y for the law, which is the last good reading. Either y is -1 if there is none.
+
+    So the law is stepped in every period, however seldom the sensor answers.
+    """
     r = s.r
     if y >> 16:
         # Clamping y alone would hide the error from a law whose setpoint is at that end.
@@ -175,7 +210,12 @@ def judged(s: State, y: int) -> tuple[int, int]:
             y = 0
     if y >= 0:
         s.y = y
-    return r, y
+    good = y
+    if y < bounds[_LOW] or y > bounds[_HIGH]:
+        r, good = s.r, -1
+        if bounds[_KNOWN]:
+            good = bounds[_Y_LAST]
+    return r, y, good
 
 
 def stepped(s: State, r: int, y: int) -> int:
@@ -189,14 +229,28 @@ def stepped(s: State, r: int, y: int) -> int:
     return u
 
 
-def guarded(s: State, r: int, y: int, u: int, tripped: int) -> None:
-    """Make u the output if the guard allows it. Otherwise the state becomes `tripped`."""
+def allowed(s: State, r: int, y: int, u: int, tripped: int) -> int:
+    """Whether u is a new output that the guard lets pass. If it trips, the state becomes `tripped`."""
     cause = 0
     if s.options & GUARDED:
         cause = s.check(r, y, u)
     if cause:
         s.cause, s.state, s.u = cause, tripped, s.safe
-    elif u >= 0:
+        u = -1
+    return u >= 0
+
+
+def guarded(s: State, bounds: Fullwords, r: int, y: int, good: int, u: int, tripped: int) -> None:
+    """Make u the output, within the bounds that a bad reading sets."""
+    if allowed(s, r, y, u, tripped):
+        if y == good:
+            s.u_before = s.u
+        else:
+            # With no reading the output holds. It may only take back its last move, which in part was the
+            # derivative's answer to several periods at once.
+            if y < 0:
+                u = median(u, s.u, s.u_before)
+            u = clamp(u, bounds[_LEAST_U], bounds[_MOST_U])
         s.u = u
 
 
@@ -225,6 +279,13 @@ def advance(s: State, periods: int) -> None:
         s.r, s.carry = r & TOP, carry
         s.left -= 1
         periods -= 1
+
+
+def count_skipped(bounds: Fullwords, periods: int) -> None:
+    """The plant moves on through an overrun, and the guard must allow for that."""
+    if bounds[_SKIPPED] + periods < _HALF >> 1:
+        bounds[_SKIPPED] += periods
+    bounds[_BUSY] = 1
 
 
 def count_overruns(s: State, more: int) -> None:

@@ -10,6 +10,7 @@ import sys
 from array import array
 
 import steadyloop
+from steadyloop.generated.guard_words import SAFE
 from steadyloop.generated.sample_words import TOOK
 from steadyloop.link.frames import pack, unpack
 from steadyloop.link.protocol import (
@@ -57,7 +58,7 @@ class Agent(Server):
     def run(self, law: "Any", guard: "Any" = None) -> None:
         """Step this law from now on, with r and the mode from the host."""
         self.law, self._loops = law, ()
-        self._sample: Any = LinkSample()
+        self._sample: Any = LinkSample(guard.w[SAFE] if guard else 0)
         if law is not None:
             self._sample.use(law, guard)
 

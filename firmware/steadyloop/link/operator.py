@@ -8,6 +8,7 @@ from steadyloop.laws.base import to_counts
 from steadyloop.link.protocol import (
     AIM,
     AUTOMATIC,
+    BAD,
     CHANGE,
     DESCRIBE,
     ENDED,
@@ -133,6 +134,8 @@ class Operator:
         limits = self._limits()
         if limits[0] or limits[1] != 0xFFFF:
             tap.put(LIMITS, 0, limits[0], limits[1])
+        if bad := getattr(loop.guard, "bad_readings", 0):
+            tap.put_wide(BAD, 0, bad)
         stops = self._count_stops()  # first, so that a count that is still good comes with the present state
         flags |= IN_STOP * (self._stopped or not loop.running) | IN_TEST * (self._test >= 0)
         tap.put(STATUS, flags | self._revision << 6, stops, min(loop._took(), 0xFFFF))
@@ -203,7 +206,7 @@ class Operator:
         self._law, self._gains = law, getattr(law, "gains", None) if ours else None
         self._names = getattr(law, "term_names", ())[:TERMS_MAX]
         self._revision = (self._revision + 1) & 0x3F
-        limits = guard and (guard.y_limits, guard.stall, guard.patience)
+        settings = guard and guard.settings()
         ranges = (loop._dt, loop._y_range, loop._u_range, loop._safe)
-        facts = (self._revision, ranges, type(law).__name__, self._gains, self._names, limits, loop.about)
+        facts = (self._revision, ranges, type(law).__name__, self._gains, self._names, settings, loop.about)
         self._description = json.dumps(facts).encode()

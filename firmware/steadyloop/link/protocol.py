@@ -27,6 +27,7 @@ AUTOMATIC, HOLD, FREEZE, TEST = range(7, 11)
 # The frames that come before a COMMAND's reply: a report, from HEAD to TAIL, and four bytes of text.
 HEAD, SETPOINT, Y_SPAN, U_SPAN, MEAN, GAP, TERM, LIMITS, STATUS, TAIL, TEXT = range(11)
 STRANGER = 11  # in place of a reply, to a host that is not attached. a: whether any has been since the reset
+BAD = 12  # in a report: the guard's count of bad readings, unless it is 0
 
 # The number of a STATUS frame: these flags, and from bit 6 up the description's revision.
 IN_MANUAL, IN_STOP, IN_TEST, FULL, ENDED, UNKNOWN = 1, 2, 4, 8, 16, 32

@@ -14,9 +14,9 @@ from steadyloop.link.frames import pack
 from steadyloop.link.protocol import GAP, HEAD, LONGEST, MEAN, SETPOINT, SIZE, U_SPAN, Y_SPAN
 from steadyloop.viper import const, micropython, ptr16, ptr32
 
-_RECORDS = const(120)  # the most frames in a report, before its terms, limits, status and tail
+_RECORDS = const(120)  # the most frames in a report, before its terms, limits, count, status and tail
 _CLOSING = const(5)  # the most frames that one `fold` adds
-_BEYOND = const(7)
+_BEYOND = const(8)
 
 _NEXT = const(0)  # the first period not yet gathered
 _STRIDE = const(1)

@@ -314,6 +314,9 @@ class Loop:
         if guard is not None:
             if not hasattr(guard, "check"):
                 raise ValueError(f"guard must be a Guard, not {guard!r}")
+            about = self.about if isinstance(self.about, dict) else {}
+            guard.units = str(about.get("y_unit", "")), str(about.get("u_unit", ""))
+            guard.u_range = self._u_range
             guard.arm(self._dt, self._y_range, self._safe, getattr(self.law, "wrap", False) is True)
             guard.follow(self.law)
             from steadyloop.loops.guard import Tripped

@@ -8,6 +8,7 @@ import sys
 from array import array
 
 from steadyloop.generated.guard_words import CAUSE as GUARDS_CAUSE
+from steadyloop.generated.guard_words import HIGH, LOW, TURN
 from steadyloop.generated.sample_words import (
     AUTO,
     CAUSE,
@@ -114,7 +115,7 @@ class FastLoop(Loop):
             raise ValueError(f"dt must be at least {least}e-6 for this law")
 
         self._begin()
-        sampler.connect(type(self.law).step.bind(self.law), self.guard)
+        sampler.connect(type(self.law).step.bind(self.law), self._sample.bounds)
         self._sample.sampler = self._last_words.sampler = sampler
         self._sample.bind()
         _started[:] = [loop for loop in _started if loop._w[STATE] or not isinstance(loop, Sampler)] + [
@@ -151,24 +152,27 @@ class FastLoop(Loop):
 
     def _rehearse(self) -> int:
         """The cycles that a sample needs, timed on copies: each way to start, in and at the limits."""
-        w, law, guard = array("i", self._w), _Understudy(self.law), None
+        w, law = array("i", self._w), _Understudy(self.law)
         w[MODE] = AUTO
-        if self.guard:
-            guard = Guard(stall=(self._y_range[1] - self._y_range[0], 0.001))
-            guard.arm(0.001, self._y_range, self._safe, self.law.wrap)
+        bounds, turns = array("i", self._sample.bounds), int(bool(self.guard and self.guard.frozen))
         sampler = self._new_sampler(w)
-        sampler.connect(law.step, guard)
+        sampler.connect(law.step, bounds)
         sampler.tap(array("H", bytes(8)))
         w[LAST_SLOT], w[OPTIONS] = 0, w[OPTIONS] | RECORDED
-        adc, most = sampler.rehearse(), [0, 0]
-        for mode in (1, 2, 3, 4, 0):  # see laws/base.py
+        # The longest ordinary samples, and hand-overs: one of each for either turn of the guard's checks.
+        adc, most = sampler.rehearse(), [0, 0, 0, 0]
+        bounds[LOW], bounds[HIGH] = 0, 0xFFFF
+        sampler.time_sample()  # The guard has more to do for its first reading.
+        for mode in (1, 2, 3, 4, 0) * (1 + turns):  # see laws/base.py
             for r, y in ((0x8000, 0x7F0), (0xFFFF, 0), (0xFFFF, 0), (0, 0xFFF), (0x4000, 0x4C0)):
                 law.header[0], w[R], w[LEFT], w[CAUSE], adc[1] = mode, r, 1, 0, y
-                if guard:
-                    guard.w[GUARDS_CAUSE] = 0
-                most[mode > 0] = max(most[mode > 0], sampler.time_sample())
+                bounds[LOW], bounds[HIGH] = 0, 0xFFFF  # A bad reading takes no longer.
+                if self.guard:
+                    bounds[GUARDS_CAUSE] = 0
+                at = 2 * (mode > 0) + (turns and bounds[TURN])
+                most[at] = max(most[at], sampler.time_sample())
         # A hand-over comes alone, so it may borrow what the next sample leaves of its period.
-        return max(most[0], sum(most) // 2)
+        return max(most[0], most[1], (most[2] + most[turns]) // 2, (most[3] + most[0]) // 2)
 
 
 class _Understudy:

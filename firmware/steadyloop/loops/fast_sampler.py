@@ -46,7 +46,7 @@ _LEAD = const(3)  # microseconds from the start of a conversion, which takes 2, 
 
 # The words that lie before the handler's code. First, addresses.
 _LOOP = const(0)  # the sample's words
-_GUARD = const(1)
+_GUARD = const(1)  # the sample's `bounds`
 _RING = const(2)
 _LAW = const(3)  # a bound step in machine code
 _ADC = const(4)
@@ -104,9 +104,9 @@ class Sampler:
         self.block[word] = _address(target) if isinstance(target, array) else id(target) if target else 0
         self._held[word] = target
 
-    def connect(self, step: object, guard: "Any") -> None:
+    def connect(self, step: object, bounds: "array[int]") -> None:
         self.point(_LAW, step)
-        self.point(_GUARD, guard and guard.w)
+        self.point(_GUARD, bounds)
 
     def tap(self, ring: "array[int]") -> None:
         self.point(_RING, ring)

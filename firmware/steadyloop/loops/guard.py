@@ -1,6 +1,6 @@
 """A watch on a loop's measurement and output, for the faults that no control law can correct.
 
-    guard = Guard(y_limits=(5, 280), stall=(2.0, 60))
+    guard = Guard(y_limits=(5, 280), max_rate=4, stall=(2.0, 60), band=8)
     with PinLoop(law, read, write, setpoint=200, guard=guard) as loop:
         loop.wait()  # raises Tripped
 
@@ -11,21 +11,45 @@ from array import array
 
 from steadyloop.generated.check import check
 from steadyloop.generated.guard_words import (
+    ALLOWED,
+    BAD,
+    BAND,
+    BUSY,
     CAUSE,
     CEILING,
     CHANGE,
+    FALL_STEP,
     FLOOR,
+    FROZEN_GRACE,
+    FROZEN_MOVE,
+    FROZEN_PERIODS,
+    FULL,
+    HEAVY,
+    HIGH,
+    IDLE,
+    LIGHT,
+    LONGEST,
+    LOW,
+    MOST,
+    MOST_U,
+    NEAR,
+    NEAR_HIGH,
+    NEAR_LOW,
+    NOISE,
     PATIENCE,
+    PERIODS,
+    PROOF,
+    REVERSE,
+    RISE_STEP,
     SAFE,
-    U_HIGH,
-    U_LOW,
-    WINDOW,
+    TIMED,
     WORDS,
     WRAP,
     Y_BEFORE,
+    ZERO,
 )
 from steadyloop.laws.base import to_counts
-from steadyloop.laws.checks import number, numbers
+from steadyloop.laws.checks import flag, number, numbers
 from steadyloop.unloading import seldom
 from steadyloop.viper import const
 
@@ -34,7 +58,10 @@ if TYPE_CHECKING:
     from typing import Any
 
 _SAMPLES = const(5)  # the default patience
-_LONGEST = const(0x3FFFFFF0)  # samples; a larger integer would allocate
+_RECOVERY = const(3)  # the default, in times the stall's
+_NOISE = const(1311)  # the default: 2 % of the range
+_LIGHT = const(8)  # the cost of a period between the limits of u
+_PROOF = const(8)  # An answer must last for this part of the stall's time.
 
 
 class Tripped(RuntimeError):
@@ -42,10 +69,21 @@ class Tripped(RuntimeError):
 
 
 class Guard:
-    """Trips if y stays outside `y_limits`, if it stalls, or if there keeps being no reading.
+    """Keeps bad readings from the law. Trips if there are too many, or if the plant does not answer u.
 
-    With `stall=(change, seconds)`, y must come `change` nearer the setpoint in every `seconds` that u sits at
-    a limit. `patience` is for how many seconds y may be outside or missing: by default, five samples.
+    Values are in the units of y and u, and in seconds. `steadyloop export` works them all out.
+
+    y_limits   (low, high). A reading outside them is bad.
+    max_rate   The fastest that y can move, a second. A reading that is further from the good ones is bad.
+    max_fall   The same for a falling y, if that is slower.
+    noise      How far a good reading may be off besides. By default 2 % of `y_range`.
+    y0         The usual y at the start. With `max_rate`, any other first reading waits for a second.
+    patience   For how long readings may be bad. By default five samples.
+    stall      (change, seconds). While u sits at a limit, y must come `change` nearer r in that time.
+    band       An error that is never a stall. With it, a u between its limits is judged too,
+    recovery   and has this time. By default three times the stall's.
+    frozen     (move, seconds). If u moves so far, the reading must change within that time.
+    reverse    Whether more u gives less y. By default the sign of a built-in law's gains, or else False.
     """
 
     check = check  # (r, y, u), in counts: 0, or from a trip on, its cause. It never allocates.
@@ -57,47 +95,85 @@ class Guard:
         y_limits: "tuple[float, float] | None" = None,
         stall: "tuple[float, float] | None" = None,
         patience: "float | None" = None,
+        max_rate: "float | None" = None,
+        max_fall: "float | None" = None,
+        noise: "float | None" = None,
+        y0: "float | None" = None,
+        band: "float | None" = None,
+        recovery: "float | None" = None,
+        frozen: "tuple[float, float] | None" = None,
+        reverse: "bool | None" = None,
     ) -> None:
-        if y_limits is not None:
-            low, high = numbers("y_limits", y_limits, 2, 2)
-            if low >= high:
-                raise ValueError(f"y_limits must run from low to high, not {y_limits!r}")
-        if stall is not None and min(numbers("stall", stall, 2, 2)) <= 0:
-            raise ValueError(f"stall must be a change of y and a time, both above 0, not {stall!r}")
-        self.y_limits, self.stall = y_limits, stall
-        self.patience = None if patience is None else number("patience", patience, 0)
+        self.y_limits, self.stall, self.patience = y_limits, stall, patience
+        self.max_rate, self.max_fall, self.noise, self.y0 = max_rate, max_fall, noise, y0
+        self.band, self.recovery, self.frozen, self.reverse = band, recovery, frozen, reverse
+        _check_settings(self.settings())
+        # Its loop sets these before `arm`.
+        self.u_range: tuple[float, float] = (0, 0xFFFF)
+        self.units = ("", "")  # of y and u
         self.w = self.guard_w = array("i", bytes(4 * WORDS))
         bind = getattr(type(self).check, "bind", None)
         if bind:  # It is machine code, which is quickest when it knows its words.
             bind(self)
 
     @seldom
+    def settings(self) -> "dict[str, Any]":
+        """The keywords that were given."""
+        names = "y_limits stall patience max_rate max_fall noise y0 band recovery frozen reverse"
+        return {name: getattr(self, name) for name in names.split() if getattr(self, name) is not None}
+
+    @seldom
     def arm(self, dt: float, y_range: "tuple[float, float]", safe: int, wrap: bool = False) -> None:
         """Fit the guard to a loop whose safe output is `safe` counts, and clear any trip."""
         w = array("i", bytes(4 * WORDS))
         low, high = self.y_limits or y_range
-        w[FLOOR] = to_counts(number("y_limits", low, *y_range), y_range)
-        w[CEILING] = to_counts(number("y_limits", high, *y_range), y_range)
-        w[PATIENCE] = _SAMPLES if self.patience is None else _samples("patience", self.patience, dt)
+        w[FLOOR] = w[LOW] = to_counts(number("y_limits", low, *y_range), y_range)
+        w[CEILING] = w[HIGH] = to_counts(number("y_limits", high, *y_range), y_range)
+        w[TIMED] = self.patience is not None
+        w[PATIENCE] = _periods("patience", self.patience, dt) if w[TIMED] else _SAMPLES
+        if self.max_rate:
+            _arm_rates(self, w, dt, y_range)
         if self.stall:
-            span = y_range[1] - y_range[0]
-            w[CHANGE] = max(to_counts(number("stall's change", self.stall[0], 0, span), (0, span)), 1)
-            w[WINDOW] = _samples("stall's time", self.stall[1], dt)
+            _arm_progress(self, w, dt, y_range)
+        if self.frozen:
+            w[FROZEN_MOVE] = _size("frozen's move", self.frozen[0], self.u_range)
+            w[FROZEN_PERIODS] = _periods("frozen's time", self.frozen[1], dt, LONGEST >> 3)
+            w[FROZEN_GRACE] = w[FROZEN_PERIODS] >> 2
         # The two earlier readings start at opposite ends, which makes the first one their median.
-        w[Y_BEFORE] = w[U_HIGH] = 0xFFFF
-        w[SAFE], w[WRAP] = safe, int(wrap)
+        w[Y_BEFORE] = w[MOST_U] = 0xFFFF
+        w[SAFE], w[ZERO] = safe, to_counts(0, self.u_range)
+        w[WRAP], w[REVERSE], w[BUSY] = int(wrap), int(self.reverse or 0), 1
         self.w[:] = w
+        self.limit_counts(0, 0xFFFF)
 
     @seldom
     def follow(self, law: "Any") -> None:
-        """Take the limits of u from `law`, now and whenever they move."""
+        """Take from `law` its direction of action, and the limits of u, now and whenever they move."""
         if hasattr(law, "limit_counts") and hasattr(law, "_limits"):
             self.limit_counts(*law._limits)
             law._guard = self
+            gains = getattr(law, "gains", None)
+            if gains and self.reverse is None:
+                gains = dict(gains, **gains.get("points", [{}])[0])
+                signs = [
+                    gains[name] for name in ("gain", "kp", "ki", "a1", "a2", "b", "eta") if gains.get(name)
+                ]
+                self.w[REVERSE] = bool(signs) and signs[0] < 0
 
     def limit_counts(self, low: int, high: int) -> None:
         """The limits of u have moved."""
-        self.w[U_LOW], self.w[U_HIGH] = low, high
+        w, near = self.w, (high - low) >> 6
+        w[NEAR], w[NEAR_LOW], w[NEAR_HIGH], w[IDLE] = (
+            near,
+            low + near,
+            high - near,
+            min(max(w[ZERO], low), high),
+        )
+
+    @property
+    def bad_readings(self) -> int:
+        """How many readings since the start were missing or impossible."""
+        return self.w[BAD]
 
     @property
     def cause(self) -> "str | None":
@@ -106,22 +182,100 @@ class Guard:
 
     @seldom
     def causes(self) -> "tuple[str | None, ...]":
-        """In words, each number that `check` returns."""
+        """In words, each number that `check` can return."""
+        y, u = (unit and " " + unit for unit in self.units)
         low, high = self.y_limits or (0, 0)
         change, seconds = self.stall or (0, 0)
+        move, rate = self.frozen[0] if self.frozen else 0, self.max_rate or 0
+        lost = "or the plant is out of control"
+        # MicroPython 1.23 cannot join an f-string to its neighbour without the plus.
+        stalled = f"u sat at a limit for {seconds:g} s and y did not come {change:g}{y} nearer the setpoint"
+        weak = "the actuator is dead or too weak"
+        if self.band is not None:
+            weak += ", or the gains are too low"
+            stalled = (
+                f"it was over {self.band:g}{y} from the setpoint, and did not come {change:g}{y} nearer in "
+                + f"{seconds:g} s with u at a limit, or in {self.recovery or _RECOVERY * seconds:g} s"
+            )
         return (
             None,
             "the sensor keeps giving no reading",
-            f"y stayed below its limit of {low:g}: the sensor has come loose, or the plant is out of control",
-            f"y stayed above its limit of {high:g}: the sensor has failed, or the plant is out of control",
-            # MicroPython 1.23 cannot join an f-string to its neighbour without the plus.
-            f"y stalled: u sat at a limit for {seconds:g} s and y did not come {change:g} nearer the "
-            + "setpoint. The sensor has frozen or fallen off, or the actuator is dead or too weak",
-            f"y ran away: with u at its safe value, y went {change:g} further from the setpoint in "
-            + f"{seconds:g} s. The actuator may be stuck on",
+            f"y stayed below its limit of {low:g}{y}: the sensor has come loose, {lost}",
+            f"y stayed above its limit of {high:g}{y}: the sensor has failed, {lost}",
+            f"y stalled: {stalled}. The sensor has frozen or fallen off, or {weak}",
+            f"y ran away: with u at its safe value, y went {change:g}{y} further from the setpoint in "
+            + f"{seconds:g} s. The actuator may be {'dead or too weak' if self.w[REVERSE] else 'stuck on'}",
+            "y stood exactly still, though it had been moving fast or u had moved by "
+            + f"{move:g}{u}. The sensor has frozen, or the actuator is jammed",
+            f"y kept moving faster than the plant can, which is {rate:g}{y}/s up and "
+            + f"{self.max_fall or rate:g}{y}/s down. The sensor has fallen off or has a loose contact",
         )
 
 
 @seldom
-def _samples(name: str, seconds: float, dt: float) -> int:
-    return max(round(number(name, seconds, 0, _LONGEST * dt) / dt), 2)
+def _check_settings(given: "dict[str, Any]") -> None:
+    for name, value in given.items():
+        if name == "y_limits":
+            low, high = numbers(name, value, 2, 2)
+            if low >= high:
+                raise ValueError(f"y_limits must run from low to high, not {value!r}")
+        elif name in ("stall", "frozen"):
+            if min(numbers(name, value, 2, 2)) <= 0:
+                of = "y" if name == "stall" else "u"
+                raise ValueError(f"{name} must be a change of {of} and a time, both above 0, not {value!r}")
+        elif name == "reverse":
+            flag(name, value)
+        elif name == "y0":
+            number(name, value)
+        elif not number(name, value, 0) and name[:3] == "max":
+            raise ValueError(f"{name} must be above 0")
+    for names, needed in (
+        (("max_fall", "noise", "y0"), "max_rate"),
+        (("recovery", "frozen"), "stall"),
+        (("recovery",), "band"),
+    ):
+        for name in names:
+            if name in given and needed not in given:
+                raise ValueError(f"{name} goes with {needed}; give that too")
+
+
+@seldom
+def _arm_rates(guard: "Any", w: "array[int]", dt: float, y_range: "tuple[float, float]") -> None:
+    fall = number("max_fall", guard.max_fall or guard.max_rate, 0, guard.max_rate)
+    for at, rate in ((RISE_STEP, guard.max_rate), (FALL_STEP, fall)):
+        w[at] = min(int(min(rate * dt / (y_range[1] - y_range[0]), 1) * FULL) + 1, FULL)
+        w[at + 1] = FULL // w[at]
+    w[NOISE] = _NOISE if guard.noise is None else _size("noise", guard.noise, y_range)
+    w[MOST] = FULL
+    if guard.y0 is None:
+        w[LOW] = w[HIGH] + 1
+    else:
+        y0 = to_counts(number("y0", guard.y0, *y_range), y_range)
+        w[LOW], w[HIGH] = max(y0 - w[NOISE], w[LOW]), min(y0 + w[NOISE], w[HIGH])
+
+
+@seldom
+def _arm_progress(guard: "Any", w: "array[int]", dt: float, y_range: "tuple[float, float]") -> None:
+    change, seconds = guard.stall
+    w[CHANGE] = _size("stall's change", change, y_range)
+    w[PERIODS], w[HEAVY] = _periods("stall's time", seconds, dt), 1
+    if guard.band is not None:
+        recovery = (
+            _RECOVERY * seconds if guard.recovery is None else number("recovery", guard.recovery, seconds)
+        )
+        w[HEAVY] = round(_LIGHT * max(_periods("recovery", recovery, dt, LONGEST >> 4) / w[PERIODS], 1))
+        w[BAND] = _size("band", guard.band, y_range)
+        w[LIGHT], w[PROOF] = _LIGHT, w[PERIODS] // _PROOF + 1
+    w[ALLOWED] = w[PERIODS] * w[HEAVY]
+
+
+@seldom
+def _size(name: str, value: float, span: "tuple[float, float]") -> int:
+    """A difference in counts, and at least 1."""
+    width = span[1] - span[0]
+    return max(to_counts(number(name, value, 0, width), (0, width)), 1)
+
+
+@seldom
+def _periods(name: str, seconds: "Any", dt: float, most: int = LONGEST) -> int:
+    return max(round(number(name, seconds, 0, most * dt) / dt), 2)

@@ -5,6 +5,7 @@ The sample itself is in kernels/sample.py. It may run between any two lines here
 
 from array import array
 
+from steadyloop.generated.guard_words import BAD, HIGH
 from steadyloop.generated.sample_words import (
     CARRY,
     FRACTION,
@@ -58,12 +59,15 @@ class Sample:
         self.law_step: Any = None
         self.law_step_counts: Any = None
         self.check: Any = None
+        self.bounds = array("i", bytes(4 * BAD + 4))  # as with no guard
+        self.bounds[HIGH] = 0xFFFF
 
     def bind(self) -> None:
         """Machine code holds its own copy of each attribute."""
 
     def use(self, law: "Any", guard: "Any") -> None:
-        """Step this law, under this guard or none. While samples run, only the law may change."""
+        """Step this law, under this guard or none. Later calls may change only the law."""
+        self.bounds = getattr(guard, "w", self.bounds)
         self.law_step, self.check = law.step, guard and guard.check
         self.law_step_counts = int if isinstance(law, IntegerLaw) else to_integer
         self.bind()

@@ -84,6 +84,10 @@ class Halfwords(list[int]):
     """An `array("H")` that the owner of the words holds."""
 
 
+class Fullwords(list[int]):
+    """An `array("i")` that it holds."""
+
+
 @dataclass
 class Place:
     """Where a field lies. Item k of a list has each of its numbers k words after that of item 0."""
@@ -93,7 +97,7 @@ class Place:
     fields: "dict[str, Place]" = field(default_factory=dict)
     length: int | None = None  # of a list
     format: bool = False
-    outside: type | None = None  # of what has no words here: Driven, Halfwords or an Action
+    outside: type | None = None  # of what has no words here: Driven, an array or an Action
     at: int = 0
 
     def has_list(self) -> bool:
@@ -148,7 +152,7 @@ def _place(name: str, hint: Any, format: bool) -> Place:
             raise TypeError(f"{name} cannot hold another list")
         item.length = marks[0]
         return item
-    if base in (Driven, Action, Query, UserQuery, Halfwords):
+    if base in (Driven, Action, Query, UserQuery, Halfwords, Fullwords):
         return Place(name, outside=base)
     if not (isinstance(base, type) and issubclass(base, Words)):
         raise TypeError(f"{name} must be Signed, Unsigned, Carry, Setting, Term or a part, not {hint!r}")

@@ -74,6 +74,6 @@ def run_on_pins(scenario: "Scenario", args: argparse.Namespace, interrupted: str
     plant = boot(scenario, main, Wiring(), args.image, guard=not args.no_guard, fast=args.fast)
     try:
         with LiveView(scenario, f"{args.program or scenario.law} on the emulated Pico's pins") as view:
-            return plant.run_main(view.update)
+            return plant.run_and_stop(view.update)
     except KeyboardInterrupt:
         return plant.result(stopped=interrupted)

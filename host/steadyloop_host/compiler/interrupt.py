@@ -21,22 +21,25 @@ def module_source() -> bytes:
     sampler = _functions(fast_sampler)
     functions = [
         *_functions(interrupt_handler).values(),
-        *map(_for_handler, (sample.hurry, sample.skip)),
-        replace(_for_handler(sample.hurry), name="hurry_again"),
-        flat.detach(from_kernel(guard.check), "check"),
+        _for_handler(sample.hurry, check="check_good"),
+        *map(_for_handler, (sample.hurry_again, sample.skip)),
+        *(flat.detach(from_kernel(kernel), kernel.__name__) for kernel in (guard.check, guard.check_plainly)),
         flat.detach(sampler["Sampler._compare"], "compare"),
         flat.detach(sampler["Sampler.stop"], "stop", {"_compare": "compare"}),
     ]
     return b"CODE = %r\n" % thumb.link(functions, entry="handler")
 
 
-def _for_handler(kernel: Any) -> flat.Function:
-    """It takes the handler's words and the sample's. It finds `self.<name>` through `own_<name>`."""
+def _for_handler(kernel: Any, **instead: str) -> flat.Function:
+    """It takes the handler's words and the sample's. It finds `self.<name>` through `own_<name>`.
+
+    `instead` gives other names for some.
+    """
 
     def own(path: list[str], arguments: Any = ()) -> ast.expr:
         if path == ["w"]:
             return ast.Name("self.w")
-        return ast.Call(ast.Name(f"own_{path[0]}"), [ast.Name("h"), *arguments], [])
+        return ast.Call(ast.Name(f"own_{instead.get(path[0], path[0])}"), [ast.Name("h"), *arguments], [])
 
     return flat.without_self(from_kernel(kernel), ["h", "self.w"], own, own)
 

@@ -1,8 +1,9 @@
 """FastLoop's clock, ADC and PWM round the sample, as flat functions. They have a meaning only once compiled.
 
-`hurry`, `skip` and `check` are the firmware's kernels, and `compare` and `stop` its viper methods.
+`compare` and `stop` are the firmware's viper methods, and the other names that are not here its kernels.
 """
 
+from steadyloop.generated.guard_words import BUSY, HIGH, LOW
 from steadyloop.generated.sample_words import CAUSE, MISSING, PERIOD, RUNNING, SAFE, STATE, U
 from steadyloop.loops.fast_sampler import (
     _ADC,
@@ -35,7 +36,7 @@ _WATCHED = 0x1F7209  # of the ADC's CS: RROBIN, AINSEL, ERR, START_MANY and EN
 _CALL_SLOT = 5  # the word of a step's type that MicroPython calls: see glue.py
 _MOST_BEHIND = 8
 
-hurry = hurry_again = skip = check = compare = stop = call
+hurry = hurry_again = skip = check = check_plainly = compare = stop = call
 
 
 def handler() -> None:
@@ -54,7 +55,10 @@ def handler() -> None:
     y = (y << 4 | y >> 8) & 0xFFFF  # as read_u16 gives it
     if adc[_CS] & _WATCHED != h[_CONVERT]:  # A machine.ADC has had the converter, or it reports an error.
         adc[_CS] = h[_CONVERT]
-        without_reading(h)
+        pass_by(h, 0, 1)
+        with_bad_reading(h, MISSING)
+    elif y < ptr32(h[_GUARD])[LOW] or y > ptr32(h[_GUARD])[HIGH]:
+        with_bad_reading(h, y)
     else:
         hurry(h, w, y)
     volatile32(h[_SLICE])[_CC] = compare(h, w[U])
@@ -64,6 +68,14 @@ def handler() -> None:
 
 def own_ring(h: ptr32) -> int:
     return h[_RING]
+
+
+def own_bounds(h: ptr32) -> int:
+    return h[_GUARD]
+
+
+def own_check_good(h: ptr32, r: int, y: int, u: int) -> int:
+    return own_check(h, r, y, u) if ptr32(h[_GUARD])[BUSY] else check_plainly(h[_GUARD], r, y, u)
 
 
 def own_check(h: ptr32, r: int, y: int, u: int) -> int:
@@ -82,10 +94,9 @@ def own_law_step_counts(h: ptr32, small_integer: int) -> int:
 
 
 @cold
-def without_reading(h: ptr32) -> None:
-    """With its own copy of the sample, which leaves the usual one no tests for a missing reading."""
-    pass_by(h, 0, 1)
-    hurry_again(h, h[_LOOP], MISSING)
+def with_bad_reading(h: ptr32, y: int) -> None:
+    """With its own copy of the sample, which leaves the usual one no tests for that."""
+    hurry_again(h, h[_LOOP], y)
 
 
 @cold

@@ -21,6 +21,10 @@ from steadyloop_sim.laws import RECORDS
 _COMMON = {"dt": 0.1, "y_range": (-1.0, 3.0), "u_range": (-4.0, 6.0)}
 _OPTIONS = {"slew": 11.3, "deadband": 0.0001}  # Each case runs again with these, and if it can with `wrap`.
 _LAST = 16  # So many samples at the end run on new words, as after `adopt`, with limits and a feed.
+_GUARDS: list[dict[str, Any]] = [
+    {"y_limits": (-0.5, 2.5), "stall": (0.1, 2.0), "patience": 0.3},
+    {"stall": (0.1, 2.0), "patience": 3, "max_rate": 1, "max_fall": 0.8, "band": 0.02, "frozen": (99, 1)},
+]
 
 _ON_THE_BOARD = """
 import binascii, gc, micropython, steadyloop
@@ -74,10 +78,12 @@ def check_laws(repl: Repl, *, native: bool, on_law: Callable[[str], None] = lamb
             for law in build_cases(name):
                 found = ask(repl, f"answer = check({encode_words(steadyloop.dump(law))!r}, {_LAST})")
                 _compare(name, found, _play(law, pairs), law.w, other_way)
-        name, guard = "the guard", steadyloop.Guard(y_limits=(-0.5, 2.5), stall=(0.1, 2.0), patience=0.3)
-        guard.arm(0.1, (-1.0, 3.0), 0, False)
-        found = ask(repl, f"answer = check_guard({encode_words(guard.w)!r})")
-        _compare(name, found, [guard.check(r, y, r) for r, y in pairs], guard.w, other_way)
+        name = "the guard"
+        for settings in _GUARDS:
+            guard = steadyloop.Guard(**settings)
+            guard.arm(0.1, (-1.0, 3.0), 0, False)
+            found = ask(repl, f"answer = check_guard({encode_words(guard.w)!r})")
+            _compare(name, found, [guard.check(r, y, r) for r, y in pairs], guard.w, other_way)
     except BoardTraceback as error:
         raise WrongAnswer(name, str(error), f"Try {other_way}.") from None
     return list(RECORDS)

@@ -36,6 +36,6 @@ def doubts(scenario: Scenario, guard: GuardTable | None, *, fast: bool) -> list[
         ]
         if outside:
             found.append(f"the setpoint {outside[0]:g} is outside the guard's limits of {low:g} to {high:g}")
-        if (low, high) == scenario.y_range and not guard.stall:
-            found.append("the guard can never trip: give it y_limits inside y_range, or a stall")
+        if (low, high) == scenario.y_range and not (guard.stall or guard.max_rate):
+            found.append("the guard can never trip: give it y_limits inside y_range, a stall or a max_rate")
     return found

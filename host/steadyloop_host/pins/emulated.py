@@ -4,6 +4,7 @@ import dataclasses
 import math
 import re
 from array import array
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,13 @@ _STARTUP = 10.0  # emulated seconds that a program may take to reach its first s
 _LAST_WORDS = 0.05  # emulated seconds in which a program that has stopped says why
 _PROMPT = b"\r\n>>> "
 _TRIP = re.compile(r"^Tripped: (.*)", re.MULTILINE)
+# It looks at the loops on a timer, and at whatever main.py has a name for.
+_COUNT_BAD_READINGS = """\
+from steadyloop.loops.guard import Guard
+from steadyloop.loops.timer import _started
+_found = [getattr(each, "guard", each) for each in _started + list(globals().values())]
+_bad = max([each.bad_readings for each in _found if isinstance(each, Guard)], default=None)
+"""
 
 
 def run_on_pins(
@@ -53,7 +61,7 @@ def run_on_pins(
     After a trip the plant runs on. If the program ends otherwise, the `BoardError` has the trace as `run`.
     """
     plant = boot(load_scenario(scenario), main, wiring or Wiring(), image, guard=guard, fast=fast)
-    return plant.run_main(on_step)
+    return plant.run_and_stop(on_step)
 
 
 def boot(
@@ -97,7 +105,7 @@ class WiredPlant(Rig):
         sensor = dataclasses.replace(scenario.sensor, bits=min(scenario.sensor.bits, ADC_BITS))
         super().__init__(wired(scenario, wiring).replace(sensor=sensor), endless=endless)
         self.pico, self._wiring = pico, Wiring.of(self.scenario)
-        self._relay = None  # The board has its own.
+        self._relay = self.bad_readings = None  # The board has its own.
         self._on_step: OnStep | None = None
         version, machine = pico.repl.eval(
             "(lambda i: (i.version, i._machine))(__import__('sys').implementation)"
@@ -149,6 +157,15 @@ class WiredPlant(Rig):
             error.run = self.result(stopped=str(error)) if self.k else None
             raise
         return self.result()
+
+    def run_and_stop(self, on_step: OnStep | None = None) -> Run:
+        """`run_main`. Then interrupt the program, and ask its guard how many readings were bad."""
+        run = self.run_main(on_step)
+        with suppress(BoardError):  # A program may ignore Ctrl-C.
+            self.pico.repl.enter()
+            self.pico.exec(_COUNT_BAD_READINGS)
+            run.bad_readings = self.pico.repl.eval("_bad")
+        return run
 
     def catch_up(self) -> None:
         """Bring the plant up to the chip's clock."""

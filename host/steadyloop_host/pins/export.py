@@ -3,6 +3,7 @@
 import ast
 import math
 import textwrap
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from steadyloop import PinLoop, __version__
 from steadyloop.laws.base import Law
 from steadyloop_host.pins.guarding import MISMATCH, work_out_guard
 from steadyloop_host.pins.precision import check_held
+from steadyloop_host.pins.rehearsal import acts_in_reverse
 from steadyloop_host.pins.source import call, comment, definition, imports_to_copy, literal
 from steadyloop_host.pins.wiring import Wiring, wired
 from steadyloop_sim.inliner import from_parts
@@ -74,14 +76,21 @@ def write_program(scenario: Scenario, *, guard: bool = True, fast: bool = False)
                 f"the file has no guard, so add a [guard] table. The scenario does not run: {error}"
             )
 
+    about_safe = _safe_lets_y_rise(scenario)
+    if about_safe and scenario.wiring.safe is None:
+        cautions.append(f"{about_safe}. If that can do harm, set --safe {scenario.u_range[1]:g}")
+
     if scenario.dt < 1e-3:  # A sample may come before the first line of the block.
         first.append("loop.serve()  # Before the start, this only loads its code.")
     body = [*changes, "loop.serve()  # for ever; Ctrl-C, an error or a trip ends it, with the safe output"]
+    loop = _loop(scenario, wiring, guarded=bool(table), fast=fast)
+    if about_safe:
+        loop = comment(f"Here {about_safe}.") + "\n" + loop
     blocks = [
         wiring.scales(scenario) if fast else wiring.source(scenario),
         _law(scenario, kind, gains),
         *([_guard(scenario, table)] if table else []),
-        "\n".join([_loop(scenario, wiring, guarded=bool(table), fast=fast), *_about(scenario), *first]),
+        "\n".join([loop, *_about(scenario), *first]),
         "with loop:\n" + textwrap.indent("\n".join(body), "    "),
     ]
     names = {node.id for node in ast.walk(ast.parse("\n".join(blocks))) if isinstance(node, ast.Name)}
@@ -137,7 +146,9 @@ def _check_precision(scenario: Scenario, guard: GuardTable | None, gains: list[d
     y, u, events = scenario.y_range, scenario.u_range, scenario.events
     laws = [controllers.keywords(each, scenario.dt, scenario.plant) for each in (scenario.controller, *gains)]
     at = [point["at"] for law in laws if scenario.law == "schedule" for point in law["points"]]
-    check_held(y, y_range=y, setpoint=_setpoints(scenario), at=at, y_limits=(guard and guard.y_limits) or ())
+    check_held(y, y_range=y, setpoint=_setpoints(scenario), at=at)
+    if guard:
+        check_held(y, y_limits=guard.y_limits or (), y0=[guard.y0])
     limits = [*scenario.controller.get("limits", ()), *(end for each in events for end in each.limits or ())]
     check_held(u, u_range=u, safe=[scenario.safe_output], limits=limits, u0=[scenario.plant.u0 or None])
     check_held(u, manual=[event.manual for event in events])
@@ -176,13 +187,13 @@ def _law(scenario: Scenario, kind: type, gains: list[dict[str, Any]]) -> str:
 
 
 def _guard(scenario: Scenario, table: GuardTable) -> str:
-    causes = ["the sensor gives no reading"] if not (table.y_limits or table.stall) else []
-    if table.y_limits:
-        causes.append("y stays outside y_limits")
-    if table.stall:
-        causes.append(
-            "u sits at a limit for {1:g} s and y does not come {0:g} nearer the setpoint".format(*table.stall)
-        )
+    checks = {
+        "y stays outside y_limits": table.y_limits,
+        "y keeps moving faster than max_rate": table.max_rate,
+        "u drives and y comes no nearer the setpoint (stall)": table.stall,
+        "the reading stands still while u moves (frozen)": table.frozen,
+    }
+    causes = [cause for cause, setting in checks.items() if setting] or ["the sensor gives no reading"]
     origin = (
         "From the scenario's [guard]."
         if scenario.guard
@@ -193,6 +204,17 @@ def _guard(scenario: Scenario, table: GuardTable) -> str:
         key: tuple(value) if isinstance(value, list) else value for key, value in table.to_dict().items()
     }
     return comment(text) + "\n" + call("guard = Guard", keywords)
+
+
+def _safe_lets_y_rise(scenario: Scenario) -> str | None:
+    """What the safe output means for a cooler, where it is no cooling."""
+    with suppress(InputError):  # The plant may be a rough guess that does not even run.
+        if scenario.safe_output == scenario.u_range[0] and acts_in_reverse(scenario):
+            return (
+                f"more u lowers y, as in a cooler. A trip, an error or Ctrl-C sets u to safe = "
+                f"{scenario.safe_output:g}, and nothing then keeps y from rising"
+            )
+    return None
 
 
 def _loop(scenario: Scenario, wiring: Wiring, *, guarded: bool, fast: bool) -> str:

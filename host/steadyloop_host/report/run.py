@@ -112,6 +112,8 @@ def _facts(run: Run) -> dict[str, object]:
         facts["deadlines"] = f"none missed{judge}"
     facts["error"] = ", ".join(_in_words(run, name) for name in INTEGRALS)
     facts["actuator"] = _in_words(run, "travel")
+    if run.bad_readings:
+        facts["bad readings"] = Cell(f"{run.bad_readings:,}, which the guard kept from the law", "warn")
     if run.tripped:
         facts["guard"] = Cell(f"tripped at t = {number(run.tripped.t, 8)} s: {run.tripped.cause}", "bad")
     elif scenario.guard:

@@ -1,5 +1,6 @@
 """One run of a scenario: the plant here, the controller on the board."""
 
+import copy
 import dataclasses
 import warnings
 from collections.abc import Callable
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from steadyloop.generated.sample_words import MANUAL, TRIPPED
+from steadyloop.generated.sample_words import MANUAL
 from steadyloop_host.errors import BoardError
 from steadyloop_host.link.remote import RemoteController
 from steadyloop_host.link.requests import Link, Tally
@@ -53,7 +54,8 @@ class Session(Rig):
         check_speed(lockstep, speed)
         link.parser.text = b""
         if controller is None:
-            self.controller = RemoteController(link, scenario.build_controller(), scenario)
+            controller = scenario.build_controller()
+            self.controller = RemoteController(link, controller, scenario)
         else:
             scenario = scenario_under(scenario, controller)
             self.controller = RemoteController(link, controller)
@@ -61,6 +63,7 @@ class Session(Rig):
         self._board = board
         self._stopped: str | None = None
         if self.guard:
+            self.guard.follow(copy.copy(controller))  # The board's copy has words, and no gains.
             self.controller.set_guard(self.guard)
             link.settle()
         self._pace = _pace(link, scenario, lockstep, speed or scenario.speed, emulated)
@@ -89,9 +92,7 @@ class Session(Rig):
                     self.send_commands(self.controller)
                 true_y = self.y
                 u, step_us, round_trip_us = ask(k, r if self.manual is None else MANUAL, y)
-                if self.guard and u is not None and u >= TRIPPED:
-                    self.trip(str(self.guard.causes()[u - TRIPPED]))
-                self.apply(u, step_us=step_us, round_trip_us=round_trip_us)
+                self.apply(self.heed(u), step_us=step_us, round_trip_us=round_trip_us)
                 if on_step:
                     on_step(k * self.scenario.dt, self.r, true_y, self.u, u is None and not self.tripped)
                 if self.done:

@@ -76,6 +76,7 @@ class State:
     u: float = math.nan
     step_us: float = math.nan
     overruns: int = 0
+    bad_readings: int = 0  # that the guard kept from the law
     lost: int = 0
     thinning: int = 1  # periods to a row
 

@@ -201,5 +201,6 @@ class LiveLoop:
             state.u, state.ended = np.nan if flags & wire.UNKNOWN else self.facts.safe, True
         self.facts = self.facts.limited(*report.limits)
         state.step_us, state.overruns = report.step_us, report.overruns
+        state.bad_readings = report.bad_readings
         state.lost, state.thinning = self._timeline.lost, self._timeline.thinning
         self._stops, self._latest = report.stops, report

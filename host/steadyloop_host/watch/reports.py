@@ -41,6 +41,10 @@ class Report:
     def limits(self) -> tuple[int, int]:
         return next(((a, b) for op, _, a, b in self.records if op == LIMITS), (0, 0xFFFF))
 
+    @property
+    def bad_readings(self) -> int:
+        return next((_wide(frame) for frame in self.records if frame[0] == wire.BAD), 0)
+
 
 class Reader:
     """Finds whole reports. One with a damaged frame is dropped, and the next shows how much that lost."""
@@ -123,7 +127,7 @@ class Timeline:
 def facts_of(description: str, board: str) -> tuple[int, Facts]:
     """Its revision too. A description is the user's own text in part, so it is checked as their files are."""
     try:
-        revision, (dt, y_range, u_range, safe), kind, gains, terms, limits, about = json.loads(description)
+        revision, (dt, y_range, u_range, safe), kind, gains, terms, guard, about = json.loads(description)
     except ValueError:
         raise BoardError(
             "in the board's main.py, keep loop.about to text, numbers, lists and dicts"
@@ -136,7 +140,6 @@ def facts_of(description: str, board: str) -> tuple[int, Facts]:
         }
         y_range, u_range = checks.interval("y_range", y_range), checks.interval("u_range", u_range)
         law = next((row[0] for row in steadyloop.LAWS if row[2] == kind), None)
-        guard = zip(("y_limits", "stall", "patience"), limits or (), strict=False)
         return revision, Facts(
             **labels,
             board=board,
@@ -147,7 +150,7 @@ def facts_of(description: str, board: str) -> tuple[int, Facts]:
             law=law or kind,
             controller=table_of(law, gains) if law and gains is not None else None,
             terms=tuple(terms),
-            guard=limits and {key: value for key, value in guard if value is not None},
+            guard=guard,
             wiring=checks.table("loop.about's wiring", about.get("wiring", {})),
         )
     except InputError as error:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from steadyloop.generated.sample_words import OWN, TRIPPED
+from steadyloop.generated.sample_words import OWN
 from steadyloop.link import protocol as wire
 from steadyloop_host.errors import BoardError
 from steadyloop_host.pins.export import first_setpoint, operations
@@ -37,8 +37,8 @@ _SET_UP = """\
 from steadyloop import Guard
 from steadyloop.loops.link_loop import LinkLoop
 law, guard = _agent.law, {guard}
-loop = LinkLoop(law, {setpoint!r}, {safe!r}, guard, {dt!r}, {y_range!r}, {u_range!r})
 {gains}
+loop = LinkLoop(law, {setpoint!r}, {safe!r}, guard, {dt!r}, {y_range!r}, {u_range!r})
 _agent.operate(loop)"""
 
 
@@ -74,8 +74,11 @@ class SimulatedLoop(LiveLoop):
         self.achieved = self.speed  # the clock's scale, as the board and the computer allow
         self._plant = _Plant(scenario)
         self._remote = board.session(scenario.replace(guard=None), lockstep=True).controller
+        law = scenario.build_controller()
+        if self._plant.guard:
+            self._plant.guard.follow(law)
         self._tested_at = 0.0  # when the last test began
-        self._loose_until = self._overruns = 0
+        self._overruns = 0
         self._owed = 0.0  # periods
         self._last = time.perf_counter()
         self._remote.execute(
@@ -86,7 +89,7 @@ class SimulatedLoop(LiveLoop):
                 dt=scenario.dt,
                 y_range=scenario.y_range,
                 u_range=scenario.u_range,
-                gains=self._naming(scenario.build_controller()),
+                gains=self._naming(law),
             )
         )
         super().__init__(self._remote.link, f"{board.runtime}, against a simulated plant")
@@ -122,7 +125,7 @@ class SimulatedLoop(LiveLoop):
         checks.choice("fault", kind, FAULTS)
         checks.number("seconds", seconds, above=0, most=1e9)
         if kind == "loose":
-            self._loose_until = self._plant.k + max(round(seconds / self.facts.dt), 1)
+            self._upset(fault={"type": "open", "seconds": seconds})
         elif kind == "spike":
             self._upset(spike=_SPIKE * (self.facts.y_range[1] - self.facts.y_range[0]))
         else:
@@ -159,13 +162,12 @@ class SimulatedLoop(LiveLoop):
         if plant.lines:
             remote.execute("\n".join(plant.lines))
             plant.lines.clear()
-        u, step_us = self._link.call(wire.STEP, OWN, 0 if plant.k < self._loose_until else y)
+        u, step_us = self._link.call(wire.STEP, OWN, y)
         self._overruns += step_us > self.facts.dt * 1e6
-        if u >= TRIPPED and plant.guard and not plant.tripped:
-            self.state.tripped = str(plant.guard.causes()[u - TRIPPED])
-            plant.trip(self.state.tripped)
+        plant.apply(plant.heed(u))
+        if plant.tripped:
+            self.state.tripped = plant.tripped.cause
             self._drop_events()
-        plant.apply(u)
 
     def _command(self, command: int, value: int = 0) -> None:
         if command != wire.REPORT:

@@ -70,7 +70,8 @@ def _with_calls_at_hand(source: str) -> str:
 
 def _constants(module: Any) -> str:
     """Each field's place, by its name in capitals; how many words there are; and the module's own numbers."""
-    places = {number.name.upper(): number.at for number, _ in lay_out(module.State)[0].numbers()}
+    numbers = lay_out(module.State)[0].numbers()
+    places = {number.name.upper().replace(".", "_"): number.at for number, _ in numbers}
     own = {name: value for name, value in vars(module).items() if name.isupper() and name[0] != "_"}
     return "".join(f"{name} = {value}\n" for name, value in dict(**places, WORDS=len(places), **own).items())
 

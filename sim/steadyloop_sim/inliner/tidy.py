@@ -13,7 +13,7 @@ from steadyloop_sim.inliner.trees import assign, calls_out, inputs, key, known, 
 
 Block = list[ast.stmt]
 
-_RESERVED = ("w", "law", "ring", "self", "int", "ptr32", "step", "micropython")
+_RESERVED = ("w", "law", "ring", "bounds", "self", "int", "ptr32", "step", "micropython")
 
 
 def tidy(body: Block) -> Block:

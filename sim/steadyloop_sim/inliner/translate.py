@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from types import FunctionType
 from typing import Any, NoReturn
 
-from steadyloop.parts.words import BIAS, Action, Driven, Halfwords, Place
+from steadyloop.parts.words import BIAS, Action, Driven, Fullwords, Halfwords, Place
 from steadyloop_sim.inliner.trees import (
     OPERATORS,
     SMALL,
@@ -30,6 +30,7 @@ from steadyloop_sim.inliner.values import Fields, Pointer, Value, is_list, outsi
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import read_text
 
+_CASTS: dict[type, str] = {Halfwords: "ptr16", Fullwords: "ptr32"}
 _INSTEAD: dict[Any, str] = {
     ast.For: "write a while loop",
     ast.IfExp: "write an if statement",
@@ -317,8 +318,8 @@ class _Call:
             case ast.Attribute(attr="words"), Fields(place) if place.outside is Driven:
                 self.out.append(ast.parse("law = ptr32(self.law.w)").body[0])
                 return Pointer("law")
-            case ast.Attribute(attr=name), _ if outside_kind(base, name) is Halfwords:
-                self.out.append(ast.parse(f"{name} = ptr16(self.{name})").body[0])
+            case ast.Attribute(attr=name), _ if cast := _CASTS.get(outside_kind(base, name)):
+                self.out.append(ast.parse(f"{name} = {cast}(self.{name})").body[0])
                 return Pointer(name)
             case ast.Attribute(attr=name), Fields(place, item) if name in place.fields and not is_list(base):
                 return Fields(place.fields[name], item)

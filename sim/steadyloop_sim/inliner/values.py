@@ -19,7 +19,7 @@ class Fields:
 
 @dataclass
 class Pointer:
-    """Another array: the words of the law that a schedule drives, or a loop's ring."""
+    """Another array: the words of the law that a schedule drives, or a loop's ring or bounds."""
 
     name: str
 

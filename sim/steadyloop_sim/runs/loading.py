@@ -51,6 +51,7 @@ def load_run(folder: StrPath) -> Run:
             "warnings": [str(warning) for warning in warnings],
             "stopped": checks.optional(checks.string)("stopped", summary.get("stopped")),
             "tripped": checks.optional(_trip)("tripped", summary.get("tripped")),
+            "bad_readings": checks.optional(checks.whole)("bad_readings", summary.get("bad_readings")),
         }
         design = _design(summary.get("expectations"))
     _, r, y, u, step_us, round_trip_us, missed = _read_csv(folder / "trace.csv", COLUMNS, steps, scenario.dt)

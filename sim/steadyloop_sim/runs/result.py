@@ -131,6 +131,7 @@ class Run(Trace):
             "expectations": expectations,
             "stopped": self.stopped,
             "tripped": self.tripped and dataclasses.asdict(self.tripped),
+            "bad_readings": self.bad_readings,
             "warnings": self.warnings,
         }
         return strict_json({**summary, **self.details, "scenario": self.scenario.to_dict()})

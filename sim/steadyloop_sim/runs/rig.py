@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from steadyloop import from_counts, to_counts
+from steadyloop.generated.sample_words import BAD_READING, TRIPPED
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.plants.base import MAX_DELAY_STEPS
@@ -31,7 +32,7 @@ class Rig:
 
     `k` is the sample in hand and `t` its time. `r`, `y` and `u` are the latest values, in engineering units.
     In manual mode any answer is ignored. An `endless` rig runs past the scenario's duration,
-    and records nothing. Whoever steps the controller also checks `guard`, and reports a `trip`.
+    and records nothing. Whoever steps the controller also checks `guard`, and may report a `trip`.
     """
 
     def __init__(self, scenario: Scenario, *, endless: bool = False) -> None:
@@ -61,6 +62,7 @@ class Rig:
         self._notes: list[str] = []
         self.guard = scenario.build_guard()
         self.tripped: Trip | None = None
+        self.bad_readings = 0 if self.guard else None
         self._relay = scenario.build_relay(self._switch)
         self._recorder = Recorder(0 if endless else scenario.steps)
 
@@ -86,11 +88,9 @@ class Rig:
             for event in self._due.pop(k, ()):
                 self._happen(event, k)
             self.r = self._now.setpoint_at(k)
-            error = self._now.sensor_error(k)
+            gain, error = self._now.sensor(k)
             if not math.isnan(error):
-                self._y_counts = self._read(self.y + error)
-            elif self.scenario.faults.dropout_value is not None:
-                self._y_counts = self._read(self.scenario.faults.dropout_value)
+                self._y_counts = self._read(gain * self.y + error)
             self._sampled = k
         return self._now.counts_at(k), self._y_counts
 
@@ -114,6 +114,16 @@ class Rig:
     def trip(self, cause: str) -> None:
         """From the sample in hand on, hold the safe output whatever is asked."""
         self.tripped = self.tripped or Trip(round(self.t, 12), cause)
+
+    def heed(self, answer: int | None) -> int | None:
+        """The u in the answer of a loop's sample. Takes note of what its guard says in the rest."""
+        if answer is None or answer < TRIPPED or not self.guard:
+            return answer
+        if answer & BAD_READING:
+            self.bad_readings = (self.bad_readings or 0) + 1
+        if answer & TRIPPED and not self.tripped:
+            self.trip(str(self.guard.causes()[answer & 0xFFFF]))
+        return answer & 0xFFFF
 
     def drop_events(self) -> None:
         """Forget the scenario's events that are still to come."""
@@ -147,7 +157,8 @@ class Rig:
         if k >= now.stuck_until:
             self._delivered = self.u if self._relay is None else self._switched
         line, model = self._line, now.model
-        line[k % len(line)] = self._delivered + now.load
+        gain, offset = now.actuator(k)
+        line[k % len(line)] = gain * self._delivered + (offset + now.load)
         arriving = line[(k - model.delay) % len(line)] if k >= model.delay else self.scenario.plant.u0
         self.k = k + 1
         try:
@@ -208,6 +219,7 @@ class Rig:
             stopped=stopped,
             details=details,
             tripped=self.tripped,
+            bad_readings=self.bad_readings,
         )
         run.warnings = [*cautions(run), *self._notes, *warnings]
         return run

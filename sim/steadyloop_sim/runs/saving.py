@@ -29,8 +29,8 @@ def save_run(run: Trace, summary: Mapping[str, Any], folder: StrPath, *, force: 
     # An earlier run's other files would pass for this one's.
     for name in ("measured.csv", "report.html"):
         (folder / name).unlink(missing_ok=True)
-    faults = scenario.faults.dropout_rate or scenario.faults.spike_rate
-    glitches = any(event.spike or event.dropout for event in scenario.events)
+    faults = scenario.faults.dropout_rate or scenario.faults.spike_rate or scenario.sensor.period
+    glitches = any(event.spike or event.dropout or event.fault for event in scenario.events)
     if scenario.sensor.noise or scenario.sensor.bits < 16 or faults or glitches:
         _write_csv(folder / "measured.csv", run, ("t", "measured"), "%.12g,%r\n")
     return folder

@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from steadyloop.generated.sample_words import MANUAL, TRIPPED
+from steadyloop import to_counts
+from steadyloop.generated.sample_words import MANUAL
 from steadyloop.loops.link_sample import LinkSample
 from steadyloop_sim.inputs import checks, user_code
 from steadyloop_sim.inputs.errors import InputError
@@ -38,7 +39,7 @@ class Simulation(Rig):
         self.controller: Any = scenario.build_controller() if controller is None else controller
         if self.guard:
             self.guard.follow(self.controller)
-        self._sample = LinkSample()
+        self._sample = LinkSample(to_counts(scenario.safe_output, scenario.u_range))
         self._sample.clock = int  # Nothing is timed here.
         if scenario.faults.latency or scenario.faults.loss:
             self._notes.append("faults.latency and faults.loss need a link, and did nothing in this process")
@@ -54,9 +55,7 @@ class Simulation(Rig):
                 break
             r, y = self.sample()
             u = None if self.tripped else self._answer(r if self.manual is None else MANUAL, y)
-            if self.guard and u is not None and u >= TRIPPED:
-                self.trip(str(self.guard.causes()[u - TRIPPED]))
-            self.apply(u)
+            self.apply(self.heed(u))
 
     def _answer(self, r: int, y: int) -> int:
         try:

@@ -1,5 +1,7 @@
 """Whether a trace shows a loop that keeps oscillating, or one that runs away."""
 
+import math
+
 import numpy as np
 
 from steadyloop_sim.analysis.operating import resolution
@@ -18,6 +20,7 @@ def instability(trace: Trace) -> str | None:
     pieces = list(windows(trace))
     for window in pieces:
         lasts = [event.t + max(event.dropout or 0, event.stuck or 0) for event in window.events]
+        lasts += [event.t + event.fault.get("seconds", math.inf) for event in window.events if event.fault]
         excused_until = max([excused_until, *lasts])
         if trace.tripped and trace.tripped.t <= window.t[-1]:
             break

@@ -27,6 +27,7 @@ class Trace:
 
     `step_us` and `round_trip_us` are NaN where nothing was timed. `stopped` says why a run ended early.
     `tripped` is the guard's trip, after which the plant ran on under the safe output.
+    `bad_readings` is how many it kept from the law: None with no guard, or where that is not known.
     """
 
     def __init__(
@@ -45,6 +46,7 @@ class Trace:
         stopped: str | None = None,
         details: Mapping[str, Any] | None = None,
         tripped: Trip | None = None,
+        bad_readings: int | None = None,
     ) -> None:
         self.scenario = scenario
         self.steps = len(y)
@@ -58,6 +60,7 @@ class Trace:
         self.warnings = list(warnings)
         self.stopped = stopped
         self.tripped = tripped
+        self.bad_readings = bad_readings
         self.details = dict(details or {})
         self._readings = readings
 

@@ -162,6 +162,7 @@ class ScenarioModel(checks.Record):
             return None
         with checks.within("guard.", ValueError):
             guard = Guard(**self.guard.to_dict())
+            guard.u_range, guard.units = self.u_range, (self.y_unit, self.u_unit)
             guard.arm(self.dt, self.y_range, to_counts(self.safe_output, self.u_range), self.wraps)
         return guard
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
+from steadyloop_sim.scenario.faults import KINDS, check_fault
 
 __all__ = ["Event", "Faults", "Sensor"]
 
@@ -43,15 +44,20 @@ class _Table(checks.Record):
 
 @dataclass(frozen=True, kw_only=True)
 class Sensor(_Table):
-    """Gaussian `noise`, a standard deviation in y's units, and then `bits` of resolution over `y_range`."""
+    """Gaussian `noise`, a standard deviation in y's units, and then `bits` of resolution over `y_range`.
+
+    With `period` it takes a new reading only every so many seconds, and repeats it in between.
+    """
 
     noise: float = 0.0
     bits: int = 16
     seed: int = 0
+    period: float | None = None
 
     def __post_init__(self) -> None:
         self._check(checks.number, "noise", least=0)
         self._check(checks.whole, "bits", least=1, most=16)
+        self._check(checks.optional(checks.number), "period", above=0, most=1e12)
         self._check(checks.whole, "seed")
 
 
@@ -90,13 +96,25 @@ class GuardTable(_Table):
     y_limits: tuple[float, float] | None = None
     stall: tuple[float, ...] | None = None
     patience: float | None = None
+    max_rate: float | None = None
+    max_fall: float | None = None
+    noise: float | None = None
+    y0: float | None = None
+    band: float | None = None
+    recovery: float | None = None
+    frozen: tuple[float, ...] | None = None
+    reverse: bool | None = None
 
     def __post_init__(self) -> None:
         self._check(checks.optional(checks.interval), "y_limits")
-        self._check(checks.optional(checks.number_list), "stall", above=0)
-        self._check(checks.optional(checks.number), "patience", least=0)
-        if self.stall is not None and len(self.stall) != 2:
-            raise InputError(f"stall is {list(self.stall)}; write two numbers, [change of y, seconds]")
+        self._check(checks.optional(checks.number_list), "stall", "frozen", above=0)
+        self._check(checks.optional(checks.number), "patience", "noise", "band", "recovery", least=0)
+        self._check(checks.optional(checks.number), "max_rate", "max_fall", above=0)
+        self._check(checks.optional(checks.number), "y0")
+        self._check(checks.optional(checks.flag), "reverse")
+        for key, pair, of in (("stall", self.stall, "y"), ("frozen", self.frozen, "u")):
+            if pair is not None and len(pair) != 2:
+                raise InputError(f"{key} is {list(pair)}; write two numbers, [change of {of}, seconds]")
 
 
 @dataclass(frozen=True)
@@ -139,6 +157,7 @@ class Event(_Table):
     `setpoint`, `load`, `plant`, `controller` and `manual` hold until changed; `automatic` ends `manual`.
     So do `limits` and `feedforward`, on u. With `ramp`, the setpoint takes that many seconds to get there.
     `spike` is added to one reading. `dropout` and `stuck` last that many seconds.
+    `fault` is a failure of the sensor or the actuator: see faults.py.
     """
 
     t: float
@@ -154,6 +173,7 @@ class Event(_Table):
     spike: float | None = None
     dropout: float | None = None
     stuck: float | None = None
+    fault: Mapping[str, Any] = field(default_factory=dict)
     expect: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -163,6 +183,7 @@ class Event(_Table):
         self._check(checks.optional(checks.number), "ramp", least=0, most=1e12)
         self._check(checks.optional(checks.number), "dropout", "stuck", above=0, most=1e12)
         self._check(checks.table, "plant", "controller")
+        self._check(check_fault, "fault")
         self._check(limits, "expect", names=EVENT_LIMITS)
         self._check(checks.finite, "plant", "controller")
         self._check(checks.flag, "automatic")
@@ -186,6 +207,8 @@ class Event(_Table):
         for key, value in self.to_dict().items():
             if key in ("plant", "controller"):
                 changes += value.items()
+            elif key == "fault":
+                changes.append((f"{KINDS[value['type']].part} {value['type'].replace('-', ' ')}", None))
             elif key == "limits":
                 changes.append((f"limits {value[0]:g} to {value[1]:g} {u_unit}".rstrip(), None))
             elif units.get(key):

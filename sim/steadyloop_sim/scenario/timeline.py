@@ -19,6 +19,7 @@ from steadyloop.parts.words import View, lay_out
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.plants.base import Floats, Plant, Sampled
+from steadyloop_sim.scenario.faults import KINDS, Effect, Part
 from steadyloop_sim.scenario.model import ScenarioModel
 from steadyloop_sim.scenario.tables import Event
 
@@ -85,6 +86,12 @@ class Conditions:
         self.manual: float | None = None
         self.stuck_until = 0
         self._setup = _Setup(scenario.plant, self.model, scenario.controller)
+        defaults = {"lowest y": low, "highest y": high, "first y": start}
+        defaults["least drive"] = min(max(0.0, scenario.u_range[0]), scenario.u_range[1])
+        defaults["most drive"] = max(scenario.u_range[::-1], key=abs)
+        self._parts = {name: Part(scenario.dt, defaults) for name in ("sensor", "actuator")}
+        self.actuator = self._parts["actuator"].at
+        self._period = max(scenario.step_at(scenario.sensor.period or 0), 1)
         self._dropout_until = 0
         self._spike = 0.0
         self._noise = random.Random(f"sensor {scenario.sensor.seed}").gauss
@@ -122,6 +129,8 @@ class Conditions:
             self._dropout_until = max(self._dropout_until, k + max(1, scenario.step_at(event.dropout)))
         if event.stuck is not None:
             self.stuck_until = max(self.stuck_until, k + max(1, scenario.step_at(event.stuck)))
+        if event.fault:
+            self._parts[KINDS[event.fault["type"]].part].fail(event.fault, k)
         self._spike += event.spike or 0.0
         return self._setup.law if event.controller else None
 
@@ -140,16 +149,20 @@ class Conditions:
             self._counts, self._counted = self._words.r, k
         return self._counts
 
-    def sensor_error(self, k: int) -> float:
-        """What the sensor adds to y at sample k, or NaN for a dropout. Call it once a sample."""
+    def sensor(self, k: int) -> Effect:
+        """What the sensor makes of y at sample k. Call it once a sample."""
+        if k % self._period:
+            return 0.0, math.nan
         noise, faults = self._scenario.sensor.noise, self._scenario.faults
-        error, self._spike = self._spike, 0.0
+        gain, error = self._parts["sensor"].at(k)
+        error, self._spike = error + self._spike, 0.0
         if noise:
             error += self._noise(0.0, noise)
         if faults.spike_rate and self._chance() < faults.spike_rate:
             error += math.copysign(faults.spike_size, self._chance() - 0.5)
-        dropped = faults.dropout_rate and self._chance() < faults.dropout_rate
-        return math.nan if dropped or k < self._dropout_until else error
+        if (faults.dropout_rate and self._chance() < faults.dropout_rate) or k < self._dropout_until:
+            return 0.0, math.nan if faults.dropout_value is None else faults.dropout_value
+        return gain, error
 
     def _after(self, event: Event, setup: _Setup) -> _Setup:
         scenario = self._scenario
@@ -170,14 +183,18 @@ class Conditions:
 
 @dataclass(frozen=True)
 class Timeline:
-    """The conditions at every sample. `sensor_error` is NaN in a dropout, and `manual` is NaN in automatic.
+    """The conditions at every sample. `manual` is NaN in automatic.
 
+    The sensor reads `sensor_gain` y + `sensor_error`, or for NaN repeats itself. The plant gets
+    `actuator_gain` u + `load`.
     `models` holds each plant by the sample at which it takes over.
     """
 
     setpoint: Floats
     setpoint_counts: NDArray[np.int64]
     load: Floats
+    actuator_gain: Floats
+    sensor_gain: Floats
     sensor_error: Floats
     manual: Floats
     stuck: NDArray[np.bool_]
@@ -200,7 +217,7 @@ def limits_by_step(scenario: ScenarioModel) -> dict[int, tuple[float, float]]:
 
 def timeline(scenario: ScenarioModel) -> Timeline:
     now, due = Conditions(scenario), events_by_step(scenario)
-    setpoint, load, error, manual = np.empty((4, scenario.steps))
+    setpoint, load, drive, gain, error, manual = np.empty((6, scenario.steps))
     counts, stuck = np.empty(scenario.steps, dtype=np.int64), np.empty(scenario.steps, dtype=bool)
     models = {0: now.model}
     for k in range(scenario.steps):
@@ -208,7 +225,8 @@ def timeline(scenario: ScenarioModel) -> Timeline:
             now.change(event, k)
             if event.plant:
                 models[k] = now.model
-        setpoint[k], load[k], error[k] = now.setpoint_at(k), now.load, now.sensor_error(k)
+        (gain[k], error[k]), (drive[k], offset) = now.sensor(k), now.actuator(k)
+        setpoint[k], load[k] = now.setpoint_at(k), offset + now.load
         manual[k] = math.nan if now.manual is None else now.manual
         counts[k], stuck[k] = now.counts_at(k), k < now.stuck_until
-    return Timeline(setpoint, counts, load, error, manual, stuck, models)
+    return Timeline(setpoint, counts, load, drive, gain, error, manual, stuck, models)

@@ -41,7 +41,7 @@ def _step(self: Any, r: Any, y: Any) -> FunctionType | None:
 
 
 # What `self` is to the compiled `take`. The functions below are its methods; a schedule has `law_step` too.
-Sample = collections.namedtuple("Sample", "w ring law guard")
+Sample = collections.namedtuple("Sample", "w ring bounds law guard")
 
 
 def _law_step(self: Any, r: Any, y: Any) -> Any:

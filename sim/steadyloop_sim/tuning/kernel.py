@@ -27,8 +27,8 @@ _FLOATS = float64[::1]
 _SIGNATURE = (
     *(int64, int64, types.UniTuple(int32[::1], 5), _FLOATS, int64),
     types.UniTuple(_FLOATS, 5),
-    types.Tuple((int64[::1], _FLOATS, _FLOATS, _FLOATS, boolean[::1])),
-    types.Tuple((*[float64] * 9, int64, int64, boolean)),
+    types.Tuple((int64[::1], *[_FLOATS] * 5, boolean[::1])),
+    types.Tuple((*[float64] * 9, int64, boolean)),
 )
 
 
@@ -54,31 +54,33 @@ def close_loop(
     """
     w, driven_w, guard_w, relay_w, sample_w = words
     x, y, u, line, held = run
-    r_counts, sensor_error, load, manual, stuck = timeline
-    dt, u0, safe, y_low, y_high, u_low, u_high, finite_low, finite_high, bits, dropout_counts, wraps = rig
+    r_counts, sensor_gain, sensor_error, actuator_gain, load, manual, stuck = timeline
+    dt, u0, safe, y_low, y_high, u_low, u_high, finite_low, finite_high, bits, wraps = rig
     law, guard, relay = Law(w, Driven(driven_w, None)), Driven(guard_w, None), Driven(relay_w, None)
-    sample = Sample(sample_w, sample_w, law, guard)
+    sample = Sample(sample_w, sample_w, guard_w, law, guard)
     reading, delivered, tripped = int(held[0]), held[1], int(held[2])
 
     for k in range(first, end):
         if not math.isnan(sensor_error[k]):
-            sensed = y[k] + sensor_error[k]
+            sensed = sensor_gain[k] * y[k] + sensor_error[k]
             reading = read_counts(wrapped(sensed, y_low, y_high) if wraps else sensed, y_low, y_high, bits)
-        elif dropout_counts >= 0:
-            reading = dropout_counts
         automatic = math.isnan(manual[k])
         answer = take(sample, r_counts[k] if automatic else MANUAL, reading)
-        if answer >= TRIPPED and tripped < 0:
+        if answer & TRIPPED and tripped < 0:
             held[2] = tripped = k
         driving = u[k] = (
-            safe if tripped >= 0 else from_counts(answer, (u_low, u_high)) if automatic else manual[k]
+            safe
+            if tripped >= 0
+            else from_counts(answer & 0xFFFF, (u_low, u_high))
+            if automatic
+            else manual[k]
         )
         if len(relay_w):
             counts = read_counts(driving, u_low, u_high, 16)
             driving = u_high if (counts == 65535 if tripped >= 0 else switch(relay, counts)) else u_low
         if not stuck[k]:
             delivered = driving
-        line[k] = delivered + load[k]
+        line[k] = actuator_gain[k] * delivered + load[k]
         advance(x, p, line[k - delay] if k >= delay else u0, dt)
         y[k + 1] = output(x, p)
         if not finite_low <= y[k + 1] <= finite_high:

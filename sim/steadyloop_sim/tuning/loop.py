@@ -1,12 +1,12 @@
 """One scenario, made ready to run many times with different gains."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from steadyloop import to_counts
-from steadyloop.generated.guard_words import CAUSE, U_HIGH, U_LOW
 from steadyloop.loops.link_sample import LinkSample
 from steadyloop_sim.inliner import from_parts
 from steadyloop_sim.inputs.errors import InputError
@@ -93,24 +93,33 @@ class CompiledLoop(PlainLoop):
         driven: Any = type(getattr(law, "law", law))
         self._guard, relay = scenario.build_guard(), scenario.build_relay(bool)
         self._kernel = kernel_for(self._class, driven, model.advance, model.output, bool(relay))
-        sample = LinkSample()
+        sample = LinkSample(to_counts(scenario.safe_output, scenario.u_range))
         sample.use(law, self._guard)
+        if self._guard:
+            self._guard.follow(law)
         self._extras = [
-            np.array(part.w if part else [], dtype=np.int32) for part in (self._guard, relay, sample)
+            np.array(w, dtype=np.int32) for w in (sample.bounds, relay.w if relay else [], sample.w)
         ]
 
-        r_counts = laid_out.setpoint_counts
-        self._timeline = (r_counts, laid_out.sensor_error, laid_out.load, laid_out.manual, laid_out.stuck)
-        read, dropout = converter(scenario), scenario.faults.dropout_value
+        columns = (
+            "setpoint_counts",
+            "sensor_gain",
+            "sensor_error",
+            "actuator_gain",
+            "load",
+            "manual",
+            "stuck",
+        )
+        self._timeline = tuple(getattr(laid_out, name) for name in columns)
         self._finite = divergence_limits(scenario)
         ranges = *scenario.y_range, *scenario.u_range, *self._finite
-        sensor = scenario.sensor.bits, -1 if dropout is None else read(dropout), scenario.wraps
+        sensor = scenario.sensor.bits, scenario.wraps
         self._rig = (scenario.dt, scenario.plant.u0, scenario.safe_output, *ranges, *sensor)
 
         # An event at t = 0 may replace the plant, but only after its first output has been read.
         start = scenario.plant.sampled(scenario.dt)
         self._x0, self._y0 = start.x, float(start.output(start.x, start.p))
-        self._held = (read(self._y0), scenario.resting_input, -1)
+        self._held = (converter(scenario)(self._y0), scenario.resting_input, -1)
 
         # The kernel runs from one change of plant, or command to the law, to the next.
         commands = [k for k, due in self._due.items() if any(_COMMANDS & e.to_dict().keys() for e in due)]
@@ -121,6 +130,7 @@ class CompiledLoop(PlainLoop):
         scenario, steps = self.scenario, len(self._r)
         law = self._build({**self._keywords, **gains})
         guard_w, relay_w, sample_w = (words.copy() for words in self._extras)
+        guard: Any = copy.copy(self._guard)
         y, u, held = np.empty(steps + 1), np.empty(steps), np.array(self._held, dtype=float)
         y[0] = self._y0
         run = (self._x0.copy(), y, u, np.empty(steps), held)
@@ -138,15 +148,16 @@ class CompiledLoop(PlainLoop):
                     law.resume(to_counts(u[first - 1] if first else self._held[1], scenario.u_range))
                 if event.automatic or event.manual is not None:
                     manual = event.manual
-            if self._guard:
-                guard_w[[U_LOW, U_HIGH]] = getattr(law, "_limits", (0, 65535))
+            if guard:
+                guard.w = guard_w
+                guard.limit_counts(*getattr(law, "_limits", (0, 65535)))
             words = np.asarray(law.w), np.asarray(getattr(law, "law", law).w), guard_w, relay_w, sample_w
             k = self._kernel(first, end, words, model.p, model.delay, run, self._timeline, self._rig)
             if diverged := not self._finite[0] <= y[k] <= self._finite[1]:
                 break
         tripped = None
-        if self._guard and held[2] >= 0:
-            tripped = Trip(round(int(held[2]) * scenario.dt, 12), str(self._guard.causes()[guard_w[CAUSE]]))
+        if held[2] >= 0:
+            tripped = Trip(round(int(held[2]) * scenario.dt, 12), guard.cause)
         return Trace(self._r[:k], y[:k], u[:k], diverged, tripped)
 
     def _build(self, keywords: Gains) -> Any:

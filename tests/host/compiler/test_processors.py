@@ -91,16 +91,22 @@ def test_extreme_designs_inputs_limits_and_hand_overs_give_the_same_outputs_and_
 
 
 def test_the_guard_trips_at_the_same_sample_for_the_same_cause(form):
-    stories = {
-        "no reading": lambda k: (40000, 30000 if k < 4 else -1, 20000),
-        "below": lambda k: (40000, 30000 if k < 4 else 0, 20000),
-        "above": lambda k: (40000, 65535 if k % 3 else 30000, 20000),
-        "stalled": lambda k: (40000, 20000 + 900 * min(k, 8), 65535),
-        "ran away": lambda k: (100, 20000 + 500 * k, 0),
-    }
+    plain = {"y_limits": (1, 99), "stall": (1, 5)}
+    full = plain | {"max_rate": 3, "max_fall": 2, "band": 2, "recovery": 9, "frozen": (5, 3), "patience": 6}
+    stories = [
+        ("no reading", plain, lambda k: (40000, 30000 if k < 4 else -1, 20000)),
+        ("below", plain, lambda k: (40000, 30000 if k < 4 else 0, 20000)),
+        ("above", plain, lambda k: (40000, 65535 if k % 3 else 30000, 20000)),
+        ("stalled", plain, lambda k: (40000, 20000 + 900 * min(k, 8), 65535)),
+        ("ran away", plain, lambda k: (100, 30000 + 500 * k, 0)),
+        ("above", full, lambda k: (40000, -1 if k % 2 else min(55000 + 1500 * k, 65535), 20000)),
+        ("faster than", full, lambda k: (40000, 40000 - 9 * k if k < 6 else 9000, 20000)),
+        ("stalled", full, lambda k: (40000, -1 if k % 4 == 3 else 30000 + k, 30000)),
+        ("exactly still", full, lambda k: (40000, 39000 + min(k, 3), 20000 + 1500 * k)),
+    ]
     check = compiled(Guard.check, *form)
-    for cause, story in stories.items():
-        guard, twin = (Guard(y_limits=(1, 99), stall=(1, 5)) for _ in range(2))
+    for cause, settings, story in stories:
+        guard, twin = Guard(**settings), Guard(**settings)
         for each in (guard, twin):
             each.arm(1, (0, 100), 0)
         for k in range(25):

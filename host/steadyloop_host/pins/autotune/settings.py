@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from steadyloop.loops.autotuner import Relay
-from steadyloop_host.pins.rehearsal import rehearse, ripple
+from steadyloop_host.pins.rehearsal import acts_in_reverse, rehearse, ripple
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.linear.small_signal import NotLinear, small_signal
@@ -70,17 +70,18 @@ def choose_settings(
         timeout = min(_TIMEOUT * scenario.duration, _LONGEST_TEST * scenario.dt)
 
     test = scenario.replace(events=[{"t": 0.0, "setpoint": setpoint}], expect={}, tune={}, guard=None)
-    if u_limits is None or reverse is None:
-        reverse, run = rehearse(test, reverse)
-        if u_limits is None:
-            try:
-                holding = small_signal(test.plant, test.dt, setpoint, test.u_range).u
-            except NotLinear:
-                holding = run.u[len(run.u) // 2 :].mean()
-            swing = _SWING * (u_high - u_low)
-            u_low, u_high = scenario.controller.get("limits", scenario.u_range)
-            holding = min(max(float(f"{holding:.3g}"), u_low), u_high)
-            u_limits = max(holding - swing, u_low), min(holding + swing, u_high)
+    if reverse is None:
+        reverse = acts_in_reverse(test)
+    if u_limits is None:
+        try:
+            holding = small_signal(test.plant, test.dt, setpoint, test.u_range).u
+        except NotLinear:
+            u = rehearse(test, reverse).u
+            holding = u[len(u) // 2 :].mean()
+        swing = _SWING * (u_high - u_low)
+        u_low, u_high = scenario.controller.get("limits", scenario.u_range)
+        holding = min(max(float(f"{holding:.3g}"), u_low), u_high)
+        u_limits = max(holding - swing, u_low), min(holding + swing, u_high)
     u_limits = checks.interval("u_limits", u_limits)
     if not chosen:  # Or the ripple would switch the test's relay.
         hysteresis += ripple(test, min(max(sum(u_limits) / 2, u_low), u_high))

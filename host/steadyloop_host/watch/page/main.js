@@ -22,8 +22,9 @@ function show(frame) {
   for (const name of "ryu") write(`#now-${name}`, fixed(trouble ? null : state[name], name === "u" ? facts.u_range : facts.y_range));
 
   write("#mode", ...(trouble ? [state.ended || frame.plant ? "no loop" : "unknown", "bad"] : MODES[state.mode]));
-  const limits = facts.guard?.y_limits ? `, y from ${facts.guard.y_limits.map((y) => number(y)).join(" to ")}` : "";
+  const limits = facts.guard?.y_limits ? `, y from ${facts.guard.y_limits.map((y) => number(y)).join(" to ")} ${facts.y_unit}`.trimEnd() : "";
   write("#guard", ...(state.tripped ? ["tripped", "bad"] : trouble ? ["unknown", "bad"] : facts.guard ? [`watching${limits}`, "good"] : ["none", "warn"]));
+  write("#bad-readings", facts.guard ? state.bad_readings.toLocaleString("en") : "not counted", state.bad_readings ? "warn" : "");
   write("#step", `${number(state.step_us)} µs of ${facts.dt < 1 ? `${number(facts.dt * 1000)} ms` : `${number(facts.dt)} s`}`);
   write("#overruns", state.overruns.toLocaleString("en"), state.overruns ? "bad" : "");
   $("#link").hidden = Boolean(frame.plant);
