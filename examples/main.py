@@ -21,8 +21,8 @@ switch = Pin(15, Pin.IN, Pin.PULL_UP)  # On a Pico 2 a pull-down can stick high 
 heater = PWM(Pin(16), freq=1000, duty_u16=0)
 
 pid = PID(kp=6.0, ki=0.3, dt=0.5, y_range=(0, 100), u_range=(0, 100))
-# Off if the sensor opens or shorts, or if a minute at full power gains less than a degree.
-guard = Guard(y_limits=(2, 95), stall=(1, 60))
+# Off if the sensor opens, shorts or jumps, or if a minute at full power gains less than a degree.
+guard = Guard(y_limits=(2, 95), max_rate=8, stall=(1, 60), band=3)
 loop = PinLoop(pid, sensor.read_u16, heater.duty_u16, setpoint=SETPOINTS[0], guard=guard)
 
 # The timer runs the loop, so this part may take its time. However the block ends, the heater goes off.

@@ -21,7 +21,7 @@ sensor = ADC(Pin(26))
 heater = SlowPWM(Pin(16, Pin.OUT, value=0), window=2, least=0.25, dt=DT)
 
 pid = PID(kp=10.0, ki=0.1, kd=30.0, dt=DT, y_range=(0, 330), u_range=(0, 100))
-guard = Guard(y_limits=(5, 260), stall=(3, 30))
+guard = Guard(y_limits=(5, 260), max_rate=6, stall=(3, 30), band=10)
 
 with PinLoop(pid, sensor.read_u16, heater, setpoint=25, guard=guard) as loop:
     for degrees, ramp, stay in PROFILE:

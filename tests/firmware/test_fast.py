@@ -154,6 +154,24 @@ def test_a_trip_makes_the_output_safe_with_no_help_from_python_and_a_restart_cle
     assert is_driving(pico) and pico.repl.eval("loop.error") is None
 
 
+@pytest.mark.slow
+def test_at_100_khz_a_full_guard_keeps_spikes_from_the_law_and_loses_no_sample(pico):
+    raws = []
+
+    def spiky():
+        raws.append(0 if len(raws) % 50 == 49 else 3000 + len(raws) % 3)
+        pico.mcu.adc.channel_values[0] = raws[-1]
+
+    pico.exec("guard = Guard(y_limits=(0, 3.5), stall=(0.1, 1), max_rate=900, band=0.05, frozen=(5, 1))")
+    pico.exec("loop = make(pid(1e-5), guard=guard)")
+    pico.scope.on_conversion = spiky
+    pico.exec("with loop:\n loop.wait(0.004)")
+    periods, overruns, bad = pico.repl.eval("(loop.periods, loop.overruns, guard.bad_readings)")
+    assert (periods > 400, overruns, bad) == (True, 0, pytest.approx(periods / 50, abs=1))
+    duties = [a for _, a, _ in pico.scope.writes[5:-1]]
+    assert max(duties) - min(duties) < 25  # of 1,250. A reading of 0 would give them all.
+
+
 def test_stopping_is_safe_and_gives_the_adc_back(pico):
     pico.exec("loop = make(); loop.start(); loop.wait(0.001)")
     assert is_driving(pico)

@@ -79,6 +79,23 @@ with make(0.001, read) as loop:
     assert duty == pytest.approx(655.35 * (10 + 20 * 10 * 0.03), rel=0.03)
 
 
+def test_a_full_guard_counts_bad_readings_and_trips_under_heap_lock(pico):
+    pico.exec("""
+readings = [32768, 32770, None, 32769, 65535, 32768, 9000, 32771] * 4 + [9000] * 99
+guard = Guard(y_limits=(1, 99), stall=(1, 0.05), max_rate=900, y0=50, band=2, frozen=(1, 0.05))
+def locked():
+    micropython.heap_lock()
+    try:
+        time.sleep_ms(50)
+    finally:
+        micropython.heap_unlock()
+""")
+    # Only the message of the trip may allocate, and it waits for the main program.
+    pico.exec("with make(0.001, lambda: readings[loop.periods], guard=guard) as loop:\n locked()")
+    assert pico.repl.eval("(guard.bad_readings, loop.running)") == (4 * 3 + 5, False)
+    assert "faster than the plant can" in pico.repl.eval("guard.cause") and level(pico) == 0
+
+
 def test_a_relay_test_runs_to_its_end_under_heap_lock(pico):
     pico.exec("""
 relay = Relay(timeout=1, dt=0.001, **RANGES)

@@ -116,7 +116,6 @@ class Guard:
         if bind:  # It is machine code, which is quickest when it knows its words.
             bind(self)
 
-    @seldom
     def settings(self) -> "dict[str, Any]":
         """The keywords that were given."""
         names = "y_limits stall patience max_rate max_fall noise y0 band recovery frozen reverse"

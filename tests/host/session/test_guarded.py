@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from steadyloop_host import open_board
-from steadyloop_sim import simulate
+from steadyloop_host.cli import main
+from steadyloop_sim import load_run, simulate
 from support.link import SimulatedChannel, lag_scenario
 from support.micropython import unix_command
 
@@ -32,6 +33,18 @@ def test_the_board_trips_at_the_same_sample_as_the_simulation_and_the_next_run_h
             np.testing.assert_array_equal(run.u, expected.u)
             unguarded = scenario.replace(guard=None)
             np.testing.assert_array_equal(board.run(unguarded, lockstep=True).u, simulate(unguarded).u)
+
+
+@pytest.mark.parametrize("kind", ["python", "virtual"])
+def test_the_board_keeps_bad_readings_from_the_law_and_the_report_counts_them(kind, tmp_path, capsys):
+    if kind == "virtual":
+        unix_command()
+    events = [START, {"t": 1, "fault": {"type": "falling-off", "seconds": 0.03}}]
+    scenario = lag_scenario(guard={"max_rate": 20, "y0": 0}, events=events)
+    path = scenario.save(tmp_path / "a.toml")
+    assert main(["run", str(path), "--board", kind, "--lockstep", "--out", str(tmp_path / "run")]) == 0
+    assert "3, which the guard kept from the law" in capsys.readouterr().out
+    np.testing.assert_allclose(load_run(tmp_path / "run").u, simulate(scenario).u)
 
 
 def test_a_trip_whose_reply_is_lost_is_told_by_the_next():

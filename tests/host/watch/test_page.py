@@ -119,7 +119,11 @@ def test_operating_a_rig(visit, serve, monkeypatch):
     rig.speed, rig.loop.about = 5, {"name": MARKUP, "y_unit": MARKUP, "u_unit": MARKUP}
     page = visit(serve(Station(rig.open)).address)
     expect(page.locator("#name")).to_have_text(MARKUP)
-    expect(page.locator("#guard")).to_have_text("watching, y from 5 to 120")
+    expect(page.locator("#guard")).to_have_text(f"watching, y from 5 to 120 {MARKUP}")
+    expect(page.locator("#bad-readings")).to_have_text("0")
+    spikes = [0, 0]
+    rig.reading = lambda k, y: spikes.pop() if spikes else y
+    expect(page.locator("#bad-readings")).to_have_text("2")
     expect(page.locator("#plant")).to_be_hidden()
 
     enter(page, "#setpoint-number", 130)

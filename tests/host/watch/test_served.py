@@ -422,6 +422,16 @@ def test_a_request_that_waited_in_the_port_is_not_obeyed_late(rig):
     assert max(rig.written[-20:]) < rig.counts(40)
 
 
+def test_the_host_learns_how_many_readings_were_bad(rig):
+    loop = rig.attach()
+    follow(loop, 1)
+    assert loop.state.bad_readings == 0
+    spikes = [0, None, 0]
+    rig.reading = lambda k, y: spikes.pop() if spikes else y
+    follow(loop, 1)
+    assert (loop.state.bad_readings, loop.state.tripped) == (3, None)
+
+
 def test_the_guard_trips_during_a_test_and_the_host_learns_why(rig):
     loop = rig.attach()
     loop.test(70)

@@ -153,6 +153,23 @@ def test_so_do_ramps_a_relay_and_a_guard_among_all_the_other_events(guard, wirin
     assert bool(run.tripped) == bool(guard)
 
 
+@pytest.mark.parametrize(
+    "fault",
+    [
+        {"type": "intermittent", "period": 1, "share": 0.1, "value": 2.9},
+        "frozen",
+        "slipping",
+        "weak",
+        "stuck-on",
+    ],
+)
+def test_so_do_a_parts_faults_and_a_slow_sensor_under_a_full_guard(fault):
+    guard = {"y_limits": [-0.5, 2.5], "stall": [0.1, 4], "max_rate": 2, "band": 0.1, "frozen": [0.1, 4]}
+    healthy = eventful(guard=guard, sensor={"noise": 0.01, "period": 0.1}, events=[{"t": 0, "setpoint": 1.8}])
+    run = assert_same_run(healthy.replace(events=[*healthy.events, {"t": 3, "fault": fault}]))
+    assert not np.array_equal(run.y, simulate(healthy).y)
+
+
 def heading():
     controller = {"law": "pid", "kp": 2, "ki": 0.1, "wrap": True, "y_range": [0, 360], "u_range": [-200, 200]}
     plant = {"type": "transfer-function", "num": [1], "den": [0.1, 1, 0], "y0": 2}
