@@ -76,9 +76,14 @@ class Operator:
         """Keep up with the samples. Returns the milliseconds that may pass before the next call."""
         if self._test >= 0 and not (self._loop.running and self._allows(self._test)):
             self.restore()
-        count = self._loop._w[PERIODS]  # once, or a fast loop's new samples might keep this going for ever
-        while self._followed and self._tap.fold(count):
-            pass
+        # A FastLoop fills nearly half of its ring while the whole is folded, so catch up twice.
+        # No more often, or its new samples might keep this going for ever.
+        for _ in range(2):
+            count, folds = self._loop._w[PERIODS], 0
+            while self._followed and self._tap.fold(count):
+                folds += 1
+            if not folds:
+                break
         return self._tap.nap
 
     def restore(self) -> None:
