@@ -26,10 +26,12 @@ from steadyloop import PID, Guard, PinLoop
 
 adc, pwm = ADC(Pin(26)), PWM(Pin(16), freq=10, duty_u16=0)
 
-def make(dt, guard=True):
+PLAIN = dict(y_limits=(5, 95), stall=(1, 60))
+FULL = dict(PLAIN, max_rate=900, band=3, frozen=(1, 60))  # every check that `export` may write
+
+def make(dt, guard=PLAIN):
     law = PID(kp=1, ki=0.1, kd=0.001, dt=dt, y_range=(0, 100), u_range=(0, 100))
-    guard = Guard(y_limits=(5, 95), stall=(1, 60)) if guard else None
-    return PinLoop(law, adc.read_u16, pwm.duty_u16, setpoint=60, guard=guard)
+    return PinLoop(law, adc.read_u16, pwm.duty_u16, setpoint=60, guard=guard and Guard(**guard))
 
 def spin():
     start = time.ticks_us()
@@ -77,7 +79,15 @@ def main() -> int:
     parser.add_argument("--image", help="a MicroPython image for the Pico")
     image = parser.parse_args().image
     times = Table(
-        ["form", "soft timer alone, µs", "no guard, µs", "guarded, µs", "of the timer", "met"],
+        [
+            "form",
+            "soft timer alone, µs",
+            "no guard, µs",
+            "guarded, µs",
+            "of the timer",
+            "met",
+            "full guard, µs",
+        ],
         title="A sample",
     )
     rates = Table(["form", "kHz", "overruns in 0.1 s", "met"], title="While the program waits")
@@ -93,10 +103,10 @@ def main() -> int:
         memory.add(form, *(each - before for each in held), verdict(met[-1]) if judged else None)
 
         pico.exec(SET_UP)
-        loops = ("Idle()", "make(0.0005, False)", "make(0.0005)")
-        timer, bare, guarded = (pico.repl.eval(f"cost({loop})") for loop in loops)
+        loops = ("Idle()", "make(0.0005, None)", "make(0.0005)", "make(0.0005, FULL)")
+        timer, bare, guarded, full = (pico.repl.eval(f"cost({loop})") for loop in loops)
         met.append(guarded <= most * timer)
-        times.add(form, timer, bare, guarded, guarded / timer, verdict(met[-1]))
+        times.add(form, timer, bare, guarded, guarded / timer, verdict(met[-1]), full)
         rate = RATE if judged else RATE // 4
         met.append(not (lost := pico.repl.eval(f"overruns({rate})")))
         rates.add(form, rate // 1000, lost, verdict(met[-1]))

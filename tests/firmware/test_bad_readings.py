@@ -1,5 +1,7 @@
 """What a guarded loop does with a reading that is missing or impossible."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from steadyloop import PID, Guard, Tripped, from_counts, to_counts
@@ -71,6 +73,42 @@ def test_a_first_reading_far_from_y0_waits_for_one_that_agrees(bench, readings, 
     assert found[first_used] == pytest.approx((200 - readings[-1]) / 2, abs=0.02)
 
 
+def test_a_first_reading_that_a_slow_sensor_repeats_does_not_confirm_itself(bench):
+    found, guard = outputs(bench, [85] * 3 + [25] * 9, gains={"kp": 0.5}, max_rate=2, y0=25, patience=9)
+    assert (set(found), found[-1], guard.cause) == ({0, 87.5}, 87.5, None)
+
+
+def test_a_long_patience_lets_the_plant_start_outside_its_limits(bench):
+    readings = [20] * 10 + list(range(20, 40))
+    found, guard = outputs(bench, readings, gains={"kp": 0.5}, y_limits=(30, 280), patience=32)
+    assert (found[0], found[9], found[-1], guard.cause) == (0, 85, 80.5, None)  # from the limit, then from y
+
+
+@pytest.mark.parametrize(("sign", "creeping", "jumping"), [(1, 40, 0), (-1, 80, 0)])
+def test_a_law_of_unknown_direction_is_trusted_only_if_it_knows_that_y_is_high(
+    bench, sign, creeping, jumping
+):
+    def last_u(*readings):
+        law = SimpleNamespace(step=lambda r, y: to_counts(60 + 20 * (sign if y < r else -sign), U))
+        guard = Guard(y_limits=(5, 210))
+        with bench.loop(law, setpoint=200, guard=guard, dt=1, y_range=Y, u_range=U) as loop:
+            for y in readings:
+                bench.y = to_counts(y, Y)
+                bench.run(1_000_000)
+            return round(loop.u)
+
+    assert (last_u(208, 212), last_u(190, 212)) == (creeping, jumping)
+
+
+@pytest.mark.parametrize("heading", [0, 1, 90, 359])
+def test_on_a_circle_a_spike_is_bad_at_the_seam_too_and_a_crossing_is_not(heading):
+    guard = Guard(max_rate=3, noise=1, y0=heading)
+    guard.arm(1, (0, 360), 32768, wrap=True)
+    for off in (0, -2, 0, 2, 0, 120, 0, -2, -4, -30, -2, 0, 2, 4, 6, 8):
+        assert not guard.check(0, to_counts((heading + off) % 360, (0, 360)), 32768)
+    assert guard.bad_readings == 2
+
+
 def test_y_may_rise_at_max_rate_and_fall_at_max_fall_and_no_faster(bench):
     def cause(rate):
         readings = [150 + rate * k for k in range(30)]
@@ -110,6 +148,7 @@ def test_a_trip_gives_values_in_the_loops_units(bench):
         ({"max_rate": 1, "y0": 101}, "y0"),
         ({"max_rate": 1, "noise": -1}, "noise"),
         ({"stall": (1, 1), "band": 101}, "band"),
+        ({"band": 1}, "band goes with stall"),
         ({"stall": (1, 1), "recovery": 3}, "recovery goes with band"),
         ({"stall": (1, 2), "band": 1, "recovery": 1}, "recovery"),
         ({"stall": (1, 1), "frozen": (0, 1)}, "frozen must be a change of u and a time"),

@@ -11,12 +11,15 @@ def check(self, r: int, y: int, u: int) -> int:
     _taken0 = 0
     if not w[9]:
         _taken0 = 1
+        r = int(r)
         y = int(y)
         _taken1 = 0
-        if y < w[0] or y > w[1]:
+    if _taken0:
+        if y >> 16 or y - w[0] & 65535 >= w[1]:
             _taken1 = 1
             w[7] = 1
             w[6] = w[6] + int(w[6] < 268435452)
+            above = -1
             if y < 0:
                 w[8] = w[8] + int(w[8] < 1073741808)
                 w[29] = w[29] + 1
@@ -24,28 +27,29 @@ def check(self, r: int, y: int, u: int) -> int:
                     w[9] = 1
                 if w[53] and w[30]:
                     w[30] = w[30] + 2 * w[31] - 1
-            elif y > w[44]:
+            elif y > w[44] or y < w[51]:
+                above = int(y > w[44])
                 w[8] = w[8] + int(w[8] < 1073741808)
                 w[29] = 0
                 w[31] = 1
                 w[30] = w[30] + 1
                 if w[30] >= w[52]:
-                    w[9] = 3
-                if 1 != w[38]:
-                    w[5] = w[45]
-                else:
-                    w[4] = w[45]
-            elif y < w[51]:
-                w[8] = w[8] + int(w[8] < 1073741808)
+                    w[9] = above + 2
+                if not w[2] | w[54] and w[30] > (w[52] >> 4) + 4:
+                    high = w[44]
+                    if y > high:
+                        y = high
+                    else:
+                        low = w[51]
+                        if y < low:
+                            y = low
+                    w[2] = 1
+                    w[3] = y
+                    w[4] = 0
+                    w[5] = 65535
+            elif not w[2] and y - w[0] & 65535 < w[32]:
                 w[29] = 0
-                w[31] = 1
-                w[30] = w[30] + 1
-                if w[30] >= w[52]:
-                    w[9] = 2
-                if 0 != w[38]:
-                    w[5] = w[45]
-                else:
-                    w[4] = w[45]
+                w[31] = 0
             else:
                 if w[2] | w[32]:
                     w[8] = w[8] + int(w[8] < 1073741808)
@@ -59,54 +63,56 @@ def check(self, r: int, y: int, u: int) -> int:
                     w[32] = 1
                     w[6] = 0
                     w[29] = 0
-    if _taken0:
-        if _taken1:
             if w[54] and w[2] | w[32]:
-                r = w[6] + 1
-                if r > w[57]:
-                    r = 536862720
-                else:
-                    r = w[56] * r
                 periods = w[6] + 1
-                if periods > w[55]:
+                if periods > w[57]:
                     reach = 536862720
                 else:
-                    reach = w[54] * periods
-                r = w[35] - r
-                most = w[35] + reach
-                low = (r >> 13) - w[58]
-                high = (most >> 13) + w[58]
-                if (low | high) >> 16:
-                    if w[47]:
-                        r = 0
-                        most = 536862720
-                        low = 0
-                        high = 65535
-                    if r < 0:
-                        r = 0
-                    if most > 536862720:
-                        most = 536862720
-                if low < w[51]:
-                    low = w[51]
-                if high > w[44]:
-                    high = w[44]
-                w[36] = r
-                w[37] = most
-                w[0] = low
-                w[1] = high
-                if not w[47]:
-                    if w[37] >> 13 > w[44]:
-                        if 1 != w[38]:
-                            w[5] = w[45]
-                        else:
-                            w[4] = w[45]
-                    if w[36] >> 13 < w[51]:
-                        if 0 != w[38]:
-                            w[5] = w[45]
-                        else:
-                            w[4] = w[45]
+                    reach = w[56] * periods
+                periods = w[6] + 1
+                if periods > w[55]:
+                    reach2 = 536862720
+                else:
+                    reach2 = w[54] * periods
+                low = (w[35] - reach >> 13) - w[58]
+                high = (w[35] + reach2 >> 13) + w[58]
+                if not w[47] or w[44] - w[51] < 65535:
+                    if low < w[51]:
+                        low = w[51]
+                    if high > w[44]:
+                        high = w[44]
+                w[36] = reach
+                w[37] = reach2
+                w[0] = low & 65535
+                w[1] = high - low + 1
+                if not w[2]:
+                    w[32] = w[1]
+                    if w[6] < w[59]:
+                        w[1] = 0
+    if _taken0:
+        if _taken1:
+            could_reach = w[2] * w[54]
+            if above == 1 or ((could_reach and w[44] < 65535) and w[35] + w[37] > w[44] << 13):
+                if w[38] == 2:
+                    if int(w[3] > r) != 1:
+                        part = w[45]
+                        w[4] = part
+                        w[5] = part
+                elif 1 != w[38]:
+                    w[5] = w[45]
+                else:
+                    w[4] = w[45]
+            if above == 0 or ((could_reach and w[51]) and w[35] - w[36] < w[51] << 13):
+                if w[38] == 2:
+                    if int(w[3] > r) != 0:
+                        r = w[45]
+                        w[4] = r
+                        w[5] = r
+                elif 0 != w[38]:
+                    w[5] = w[45]
+                else:
+                    w[4] = w[45]
         if not _taken1:
-            r = int(r)
             u = int(u)
             periods = 1
             if w[7]:
@@ -121,37 +127,30 @@ def check(self, r: int, y: int, u: int) -> int:
                 if w[30]:
                     w[30] = w[30] - 1
                 if w[54]:
-                    x = y << 13
+                    move = (y << 13) - w[35]
+                    if w[47]:
+                        move = (move + 268435456 & 536870911) - 268435456
                     high = w[37]
-                    if x > high:
-                        x = high
+                    if move > high:
+                        move = high
                     else:
-                        low = w[36]
-                        if x < low:
-                            x = low
-                    w[35] = x
-                    least = w[35] - w[56]
-                    most = w[35] + w[54]
-                    low = (least >> 13) - w[58]
-                    high = (most >> 13) + w[58]
-                    if (low | high) >> 16:
-                        if w[47]:
-                            least = 0
-                            most = 536862720
-                            low = 0
-                            high = 65535
-                        if least < 0:
-                            least = 0
-                        if most > 536862720:
-                            most = 536862720
-                    if low < w[51]:
-                        low = w[51]
-                    if high > w[44]:
-                        high = w[44]
-                    w[36] = least
-                    w[37] = most
-                    w[0] = low
-                    w[1] = high
+                        low = 0 - w[36]
+                        if move < low:
+                            move = low
+                    w[35] = w[35] + move & 536870911
+                    down = w[56]
+                    up = w[54]
+                    low = (w[35] - down >> 13) - w[58]
+                    high = (w[35] + up >> 13) + w[58]
+                    if not w[47] or w[44] - w[51] < 65535:
+                        if low < w[51]:
+                            low = w[51]
+                        if high > w[44]:
+                            high = w[44]
+                    w[36] = down
+                    w[37] = up
+                    w[0] = low & 65535
+                    w[1] = high - low + 1
                 if w[49]:
                     part = periods
                     periods = periods + w[34]
@@ -204,14 +203,15 @@ def check(self, r: int, y: int, u: int) -> int:
                 else:
                     at_limit = 0
                 _taken3 = 0
-    if _taken0:
-        if not _taken1:
-            if not _taken2:
                 if (at_limit or w[15]) or (proof and (r - y >> 31 | 1) * (r - y) > w[17]):
                     _taken3 = 1
                     if periods > 1 and periods > w[40]:
                         periods = w[40]
                     _taken4 = 0
+    if _taken0:
+        if not _taken1:
+            if not _taken2:
+                if _taken3:
                     if at_limit or (proof and u >= 0):
                         _taken4 = 1
                         a = w[3]
@@ -284,20 +284,30 @@ def check(self, r: int, y: int, u: int) -> int:
                                     part = 1
                             if part:
                                 w[9] = 4
-                            elif (((w[40] and push & 1) and gained + w[39] <= 0) and 2 * x > r + w[44]) and (not w[20]):
-                                w[9] = 5
                             else:
-                                first = 0
+                                part = 0
+                                if (w[40] and gained + w[39] <= 0) and (not w[20]):
+                                    if at_limit and (u - w[14] >> 31 | 1) * (u - w[14]) > w[11] or (push & 1 and 2 * x > r + w[44]):
+                                        r = 1
+                                    else:
+                                        r = 0
+                                    if r:
+                                        part = 1
+                                if part:
+                                    w[9] = 5
+                                else:
+                                    first = 0
+    if _taken0:
+        if not _taken1:
+            if not _taken2:
+                if _taken3:
+                    if _taken4:
                         if first >= 0:
                             w[15] = int(error > band)
                             w[19] = x
                             w[18] = push
                             w[20] = first
                             w[21] = 0
-    if _taken0:
-        if not _taken1:
-            if not _taken2:
-                if _taken3:
                     if not _taken4:
                         r = w[15]
                         r = r - periods * w[42]

@@ -41,7 +41,7 @@ def take(self, r: int, y: int) -> int:
     if r >= 0:
         w[4] = r
     good = r
-    if r < bounds[0] or r > bounds[1]:
+    if r < 0 or r - bounds[0] & 65535 >= bounds[1]:
         r2 = w[3]
         good = -1
         if bounds[2]:

@@ -60,7 +60,7 @@ def tick(self, failed: int) -> int:
                 if read >= 0:
                     w[4] = read
                 good = read
-                if read < bounds[0] or read > bounds[1]:
+                if read < 0 or read - bounds[0] & 65535 >= bounds[1]:
                     r2 = w[3]
                     good = -1
                     if bounds[2]:

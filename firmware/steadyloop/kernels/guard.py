@@ -13,6 +13,8 @@ from steadyloop.parts.words import Header, Setting, Words
 NO_READING, TOO_LOW, TOO_HIGH, TOO_FAST = 1, 2, 3, 7
 FRACTION = 13  # bits below a count, in a rate and in a level
 FULL = TOP << FRACTION
+_TURN = 0x10000 << FRACTION
+UNKNOWN = 2
 LONGEST = 0x3FFFFFF0  # Counters stop here. A larger integer would allocate.
 
 
@@ -24,10 +26,10 @@ class Rate(Words):
 class Bounds(Words):
     """What the sample reads and writes. They come first, so a loop with no guard needs only these."""
 
-    low: Header  # of a good reading, in the next sample
-    high: Header
-    known: Header  # whether there has been one
-    y_last: Header  # the last one
+    low: Header  # The next reading is good if it is one of `count` from here up. On a circle they may pass 0.
+    count: Header
+    known: Header  # whether the law has a reading to go by
+    y_last: Header  # the last good one
     least_u: Header  # The bounds of u while the readings are bad.
     most_u: Header
     skipped: Header  # periods since the last good reading, not counting its own
@@ -39,12 +41,12 @@ class State(Progress, Bounds):
     missing: Header  # readings in a row
     faults: Header  # impossible readings, less the good ones since
     failing: Header  # whether the last reading was impossible
-    doubted: Header  # whether a first reading has been left for the next to confirm
+    doubted: Header  # `count` for the readings that agree with a first one, which is not yet trusted; or 0
     turn: Header  # 1 if the last good reading went to `check_frozen`, and 0 if to `check_progress`
     deferred: Header  # its periods, which the other check has yet to count
     level: Header  # y, followed no faster than it can move. So noise does not pull it far.
-    least: Header  # where y can be by the next sample
-    most: Header
+    down: Header  # how far it can move by the next sample
+    up: Header
 
     floor: Setting
     patience: Setting
@@ -52,7 +54,8 @@ class State(Progress, Bounds):
     rise: Rate
     fall: Rate
     noise: Setting
-    reverse: Header  # whether more u gives less y
+    confirm: Setting  # periods for which readings must agree with a doubted one
+    reverse: Header  # whether more u gives less y; or UNKNOWN
 
 
 def check(s: State, r: int, y: int, u: int) -> int:
@@ -61,8 +64,8 @@ def check(s: State, r: int, y: int, u: int) -> int:
     y is -1 if there was no reading. u is -1 if it is held by hand, and so is not steering y to r.
     """
     if not s.cause:
-        if y < s.low or y > s.high:
-            refuse(s, y)
+        if y >> 16 or (y - s.low) & TOP >= s.count:
+            refuse(s, r, y)
         else:
             accept(s, r, y, u)
     return s.cause
@@ -89,7 +92,10 @@ def accept(s: State, r: int, y: int, u: int) -> None:
         if s.faults:  # By only one, so that a contact that is mostly open trips too.
             s.faults -= 1
         if s.rise.step:
-            s.level = clamp(y << FRACTION, s.least, s.most)
+            move = (y << FRACTION) - s.level
+            if s.wrap:
+                move = ((move + (_TURN >> 1)) & (_TURN - 1)) - (_TURN >> 1)
+            s.level = (s.level + clamp(move, -s.down, s.up)) & (_TURN - 1)
             expect(s, s.fall.step, s.rise.step)
         if s.frozen.periods:  # The two checks take turns, which keeps the longest sample short.
             periods, s.deferred, s.turn = periods + s.deferred, periods, s.turn ^ 1
@@ -106,30 +112,37 @@ def remember(s: State, y: int) -> None:
     s.y_last = y
 
 
-def refuse(s: State, y: int) -> None:
+def refuse(s: State, r: int, y: int) -> None:
     """Count a bad reading, and bound u until there is a good one."""
     s.busy = 1
     s.skipped += int(s.skipped < LONGEST >> 2)
+    above = -1
     if y < 0:
         count_missing(s)
-    elif y > s.ceiling:
-        count_impossible(s, TOO_HIGH)
-        stop_pushing(s, 1)
-    elif y < s.floor:
-        count_impossible(s, TOO_LOW)
-        stop_pushing(s, 0)
+    elif y > s.ceiling or y < s.floor:
+        above = int(y > s.ceiling)
+        count_impossible(s, TOO_LOW + above)
+        # A long patience may be meant to let the plant start outside a limit. The law then starts from that.
+        if not (s.known | s.rise.step) and s.faults > 4 + (s.patience >> 4):
+            s.known, s.y_last, s.least_u, s.most_u = 1, clamp(y, s.floor, s.ceiling), 0, TOP
+    elif not s.known and (y - s.low) & TOP < s.doubted:
+        s.missing = s.failing = 0
     else:
         if s.known | s.doubted:
             count_impossible(s, TOO_FAST)
-        if not s.known:  # A first reading is good only if the next agrees with it, or `y0` does.
+        if not s.known:  # A first reading is good only if `y0` or those that follow agree with it.
             s.level, s.doubted, s.skipped, s.missing = y << FRACTION, 1, 0, 0
     if s.rise.step and s.known | s.doubted:
         expect(s, reach(s.fall, s.skipped + 1), reach(s.rise, s.skipped + 1))
-        if not s.wrap:
-            if s.most >> FRACTION > s.ceiling:
-                stop_pushing(s, 1)
-            if s.least >> FRACTION < s.floor:
-                stop_pushing(s, 0)
+        if not s.known:
+            s.doubted = s.count
+            if s.skipped < s.confirm:
+                s.count = 0
+    could_reach = s.known * s.rise.step
+    if above == 1 or (could_reach and s.ceiling < TOP and s.level + s.up > s.ceiling << FRACTION):
+        stop_pushing(s, r, 1)
+    if above == 0 or (could_reach and s.floor and s.level - s.down < s.floor << FRACTION):
+        stop_pushing(s, r, 0)
 
 
 def count_missing(s: State) -> None:
@@ -149,9 +162,12 @@ def count_impossible(s: State, cause: int) -> None:
         s.cause = cause
 
 
-def stop_pushing(s: State, above: int) -> None:
+def stop_pushing(s: State, r: int, above: int) -> None:
     """y may be beyond that limit, so u may push that way no harder than the safe output does."""
-    if above != s.reverse:
+    if s.reverse == UNKNOWN:
+        if int(s.y_last > r) != above:  # Otherwise the law knows which side y is on, and how to answer.
+            s.least_u = s.most_u = s.safe
+    elif above != s.reverse:
         s.most_u = s.safe
     else:
         s.least_u = s.safe
@@ -163,19 +179,12 @@ def reach(rate: Rate, periods: int) -> int:
     return rate.step * periods
 
 
-def expect(s: State, fall: int, rise: int) -> None:
+def expect(s: State, down: int, up: int) -> None:
     """Set the bounds of the next reading, if y can fall or rise so far by then."""
-    least, most = s.level - fall, s.level + rise
-    low, high = (least >> FRACTION) - s.noise, (most >> FRACTION) + s.noise
-    if (low | high) >> 16:
-        if s.wrap:  # Two bounds cannot reach across the seam.
-            least, most, low, high = 0, FULL, 0, TOP
-        if least < 0:
-            least = 0
-        if most > FULL:
-            most = FULL
-    if low < s.floor:
-        low = s.floor
-    if high > s.ceiling:
-        high = s.ceiling
-    s.least, s.most, s.low, s.high = least, most, low, high
+    low, high = ((s.level - down) >> FRACTION) - s.noise, ((s.level + up) >> FRACTION) + s.noise
+    if not s.wrap or s.ceiling - s.floor < TOP:
+        if low < s.floor:
+            low = s.floor
+        if high > s.ceiling:
+            high = s.ceiling
+    s.down, s.up, s.low, s.count = down, up, low & TOP, high - low + 1

@@ -109,7 +109,7 @@ def check_push(s: Progress, r: int, y: int, u: int, limit: int, periods: int, pr
             s.mark = y
     elif s.periods and drives(s, u):
         s.cause = STALLED
-    elif s.periods and push & 1 and gained + s.change <= 0 and 2 * y > r + s.ceiling and not s.first:
+    elif s.periods and gained + s.change <= 0 and not s.first and runs_away(s, r, y, u, limit, push):
         s.cause = RUNAWAY
     else:  # While the actuator rests, y may go where the weather takes it.
         first = 0
@@ -121,6 +121,13 @@ def check_push(s: Progress, r: int, y: int, u: int, limit: int, periods: int, pr
 def drives(s: Progress, u: int) -> int:
     """Whether u is away from both its safe value and its least drive."""
     if magnitude(u - s.safe) > s.near and magnitude(u - s.idle) > s.near:
+        return 1
+    return 0
+
+
+def runs_away(s: Progress, r: int, y: int, u: int, limit: int, push: int) -> int:
+    """With u safe or idle, y may leave r: unless that u is a full drive, or y is nearing its upper limit."""
+    if (limit and magnitude(u - s.idle) > s.near) or (push & 1 and 2 * y > r + s.ceiling):
         return 1
     return 0
 

@@ -29,9 +29,9 @@ MASK = 0x3FFFFFFF  # Ticks and the count of periods wrap here. Any larger intege
 _HALF = 0x20000000
 _REACH = 0xFFF  # how far a reading beyond its range may pull the setpoint in from that end
 
-_LOW, _HIGH, _KNOWN, _Y_LAST, _LEAST_U, _MOST_U, _SKIPPED, _BUSY, _BAD = (
+_LOW, _COUNT, _KNOWN, _Y_LAST, _LEAST_U, _MOST_U, _SKIPPED, _BUSY, _BAD = (
     lay_out(Bounds)[0].fields[name].at
-    for name in ("low", "high", "known", "y_last", "least_u", "most_u", "skipped", "busy", "bad")
+    for name in ("low", "count", "known", "y_last", "least_u", "most_u", "skipped", "busy", "bad")
 )
 
 
@@ -211,7 +211,7 @@ def judged(s: State, bounds: Fullwords, y: int) -> tuple[int, int, int]:
     if y >= 0:
         s.y = y
     good = y
-    if y < bounds[_LOW] or y > bounds[_HIGH]:
+    if y < 0 or (y - bounds[_LOW]) & TOP >= bounds[_COUNT]:
         r, good = s.r, -1
         if bounds[_KNOWN]:
             good = bounds[_Y_LAST]

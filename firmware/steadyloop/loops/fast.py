@@ -8,7 +8,7 @@ import sys
 from array import array
 
 from steadyloop.generated.guard_words import CAUSE as GUARDS_CAUSE
-from steadyloop.generated.guard_words import HIGH, LOW, TURN
+from steadyloop.generated.guard_words import COUNT, TURN
 from steadyloop.generated.sample_words import (
     AUTO,
     CAUSE,
@@ -161,12 +161,12 @@ class FastLoop(Loop):
         w[LAST_SLOT], w[OPTIONS] = 0, w[OPTIONS] | RECORDED
         # The longest ordinary samples, and hand-overs: one of each for either turn of the guard's checks.
         adc, most = sampler.rehearse(), [0, 0, 0, 0]
-        bounds[LOW], bounds[HIGH] = 0, 0xFFFF
+        bounds[COUNT] = 0x10000
         sampler.time_sample()  # The guard has more to do for its first reading.
         for mode in (1, 2, 3, 4, 0) * (1 + turns):  # see laws/base.py
             for r, y in ((0x8000, 0x7F0), (0xFFFF, 0), (0xFFFF, 0), (0, 0xFFF), (0x4000, 0x4C0)):
                 law.header[0], w[R], w[LEFT], w[CAUSE], adc[1] = mode, r, 1, 0, y
-                bounds[LOW], bounds[HIGH] = 0, 0xFFFF  # A bad reading takes no longer.
+                bounds[COUNT] = 0x10000  # A bad reading takes no longer.
                 if self.guard:
                     bounds[GUARDS_CAUSE] = 0
                 at = 2 * (mode > 0) + (turns and bounds[TURN])

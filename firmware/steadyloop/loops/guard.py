@@ -18,6 +18,9 @@ from steadyloop.generated.guard_words import (
     CAUSE,
     CEILING,
     CHANGE,
+    CONFIRM,
+    COUNT,
+    DOWN,
     FALL_STEP,
     FLOOR,
     FROZEN_GRACE,
@@ -25,12 +28,10 @@ from steadyloop.generated.guard_words import (
     FROZEN_PERIODS,
     FULL,
     HEAVY,
-    HIGH,
     IDLE,
     LIGHT,
     LONGEST,
     LOW,
-    MOST,
     MOST_U,
     NEAR,
     NEAR_HIGH,
@@ -43,6 +44,8 @@ from steadyloop.generated.guard_words import (
     RISE_STEP,
     SAFE,
     TIMED,
+    UNKNOWN,
+    UP,
     WORDS,
     WRAP,
     Y_BEFORE,
@@ -77,13 +80,13 @@ class Guard:
     max_rate   The fastest that y can move, a second. A reading that is further from the good ones is bad.
     max_fall   The same for a falling y, if that is slower.
     noise      How far a good reading may be off besides. By default 2 % of `y_range`.
-    y0         The usual y at the start. With `max_rate`, any other first reading waits for a second.
+    y0         The usual y at the start. With `max_rate`, any other first reading waits for more.
     patience   For how long readings may be bad. By default five samples.
     stall      (change, seconds). While u sits at a limit, y must come `change` nearer r in that time.
     band       An error that is never a stall. With it, a u between its limits is judged too,
     recovery   and has this time. By default three times the stall's.
     frozen     (move, seconds). If u moves so far, the reading must change within that time.
-    reverse    Whether more u gives less y. By default the sign of a built-in law's gains, or else False.
+    reverse    Whether more u gives less y. By default the sign of a built-in law's gains.
     """
 
     check = check  # (r, y, u), in counts: 0, or from a trip on, its cause. It never allocates.
@@ -127,7 +130,8 @@ class Guard:
         w = array("i", bytes(4 * WORDS))
         low, high = self.y_limits or y_range
         w[FLOOR] = w[LOW] = to_counts(number("y_limits", low, *y_range), y_range)
-        w[CEILING] = w[HIGH] = to_counts(number("y_limits", high, *y_range), y_range)
+        w[CEILING] = to_counts(number("y_limits", high, *y_range), y_range)
+        w[COUNT] = w[CEILING] - w[FLOOR] + 1
         w[TIMED] = self.patience is not None
         w[PATIENCE] = _periods("patience", self.patience, dt) if w[TIMED] else _SAMPLES
         if self.max_rate:
@@ -141,7 +145,7 @@ class Guard:
         # The two earlier readings start at opposite ends, which makes the first one their median.
         w[Y_BEFORE] = w[MOST_U] = 0xFFFF
         w[SAFE], w[ZERO] = safe, to_counts(0, self.u_range)
-        w[WRAP], w[REVERSE], w[BUSY] = int(wrap), int(self.reverse or 0), 1
+        w[WRAP], w[REVERSE], w[BUSY] = int(wrap), UNKNOWN if self.reverse is None else int(self.reverse), 1
         self.w[:] = w
         self.limit_counts(0, 0xFFFF)
 
@@ -186,15 +190,17 @@ class Guard:
         low, high = self.y_limits or (0, 0)
         change, seconds = self.stall or (0, 0)
         move, rate = self.frozen[0] if self.frozen else 0, self.max_rate or 0
+        broken = "dead or too weak" if self.w[SAFE] > self.w[ZERO] else "stuck on"
         lost = "or the plant is out of control"
         # MicroPython 1.23 cannot join an f-string to its neighbour without the plus.
         stalled = f"u sat at a limit for {seconds:g} s and y did not come {change:g}{y} nearer the setpoint"
         weak = "the actuator is dead or too weak"
         if self.band is not None:
             weak += ", or the gains are too low"
+            recovery = self.recovery or _RECOVERY * seconds
             stalled = (
                 f"it was over {self.band:g}{y} from the setpoint, and did not come {change:g}{y} nearer in "
-                + f"{seconds:g} s with u at a limit, or in {self.recovery or _RECOVERY * seconds:g} s"
+                + f"{seconds:g} s at a limit of u, or {recovery:g} s between its limits"
             )
         return (
             None,
@@ -203,7 +209,7 @@ class Guard:
             f"y stayed above its limit of {high:g}{y}: the sensor has failed, {lost}",
             f"y stalled: {stalled}. The sensor has frozen or fallen off, or {weak}",
             f"y ran away: with u at its safe value, y went {change:g}{y} further from the setpoint in "
-            + f"{seconds:g} s. The actuator may be {'dead or too weak' if self.w[REVERSE] else 'stuck on'}",
+            + f"{seconds:g} s. The actuator may be {broken}",
             "y stood exactly still, though it had been moving fast or u had moved by "
             + f"{move:g}{u}. The sensor has frozen, or the actuator is jammed",
             f"y kept moving faster than the plant can, which is {rate:g}{y}/s up and "
@@ -230,7 +236,7 @@ def _check_settings(given: "dict[str, Any]") -> None:
             raise ValueError(f"{name} must be above 0")
     for names, needed in (
         (("max_fall", "noise", "y0"), "max_rate"),
-        (("recovery", "frozen"), "stall"),
+        (("band", "recovery", "frozen"), "stall"),
         (("recovery",), "band"),
     ):
         for name in names:
@@ -240,27 +246,31 @@ def _check_settings(given: "dict[str, Any]") -> None:
 
 @seldom
 def _arm_rates(guard: "Any", w: "array[int]", dt: float, y_range: "tuple[float, float]") -> None:
-    fall = number("max_fall", guard.max_fall or guard.max_rate, 0, guard.max_rate)
+    fall = guard.max_fall or guard.max_rate
+    if fall > guard.max_rate:
+        raise ValueError("max_fall must be at most max_rate")
     for at, rate in ((RISE_STEP, guard.max_rate), (FALL_STEP, fall)):
         w[at] = min(int(min(rate * dt / (y_range[1] - y_range[0]), 1) * FULL) + 1, FULL)
         w[at + 1] = FULL // w[at]
     w[NOISE] = _NOISE if guard.noise is None else _size("noise", guard.noise, y_range)
-    w[MOST] = FULL
-    if guard.y0 is None:
-        w[LOW] = w[HIGH] + 1
-    else:
+    w[DOWN] = w[UP] = FULL
+    w[COUNT] = 0
+    if guard.y0 is not None:
         y0 = to_counts(number("y0", guard.y0, *y_range), y_range)
-        w[LOW], w[HIGH] = max(y0 - w[NOISE], w[LOW]), min(y0 + w[NOISE], w[HIGH])
+        w[LOW] = max(y0 - w[NOISE], w[FLOOR])
+        w[COUNT] = max(min(y0 + w[NOISE], w[CEILING]) - w[LOW] + 1, 0)
+        w[CONFIRM] = w[TIMED] * w[PATIENCE] >> 1  # A slow sensor repeats its first reading.
 
 
 @seldom
 def _arm_progress(guard: "Any", w: "array[int]", dt: float, y_range: "tuple[float, float]") -> None:
     change, seconds = guard.stall
     w[CHANGE] = _size("stall's change", change, y_range)
-    w[PERIODS], w[HEAVY] = _periods("stall's time", seconds, dt), 1
+    most = LONGEST if guard.band is None else LONGEST >> 6
+    w[PERIODS], w[HEAVY] = _periods("stall's time", seconds, dt, most), 1
     if guard.band is not None:
-        recovery = (
-            _RECOVERY * seconds if guard.recovery is None else number("recovery", guard.recovery, seconds)
+        recovery = number(
+            "recovery", _RECOVERY * seconds if guard.recovery is None else guard.recovery, seconds
         )
         w[HEAVY] = round(_LIGHT * max(_periods("recovery", recovery, dt, LONGEST >> 4) / w[PERIODS], 1))
         w[BAND] = _size("band", guard.band, y_range)

@@ -5,7 +5,7 @@ The sample itself is in kernels/sample.py. It may run between any two lines here
 
 from array import array
 
-from steadyloop.generated.guard_words import BAD, HIGH
+from steadyloop.generated.guard_words import BAD, COUNT
 from steadyloop.generated.sample_words import (
     CARRY,
     FRACTION,
@@ -60,7 +60,7 @@ class Sample:
         self.law_step_counts: Any = None
         self.check: Any = None
         self.bounds = array("i", bytes(4 * BAD + 4))  # as with no guard
-        self.bounds[HIGH] = 0xFFFF
+        self.bounds[COUNT] = 0x10000
 
     def bind(self) -> None:
         """Machine code holds its own copy of each attribute."""

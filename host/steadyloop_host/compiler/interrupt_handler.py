@@ -3,7 +3,7 @@
 `compare` and `stop` are the firmware's viper methods, and the other names that are not here its kernels.
 """
 
-from steadyloop.generated.guard_words import BUSY, HIGH, LOW
+from steadyloop.generated.guard_words import BUSY, COUNT, LOW
 from steadyloop.generated.sample_words import CAUSE, MISSING, PERIOD, RUNNING, SAFE, STATE, U
 from steadyloop.loops.fast_sampler import (
     _ADC,
@@ -57,7 +57,7 @@ def handler() -> None:
         adc[_CS] = h[_CONVERT]
         pass_by(h, 0, 1)
         with_bad_reading(h, MISSING)
-    elif y < ptr32(h[_GUARD])[LOW] or y > ptr32(h[_GUARD])[HIGH]:
+    elif (y - ptr32(h[_GUARD])[LOW]) & 0xFFFF >= ptr32(h[_GUARD])[COUNT]:
         with_bad_reading(h, y)
     else:
         hurry(h, w, y)

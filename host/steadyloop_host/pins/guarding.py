@@ -65,11 +65,15 @@ def work_out_guard(scenario: Scenario) -> GuardTable:
         *(run for run in off if _last_error(run) <= _last_error(nominal) + 3 * change),
     ]
 
-    travel = _travel(nominal)
+    idle = rehearsal.held(healthy, float(np.clip(0, *scenario.u_range)))
+    travel = float(np.ptp(np.clip([idle.y[-1], *nominal.y, *nominal.r], *scenario.y_range)))
     # A trip would stop a cooler just when it is needed, so its upper limit is left wide.
-    y_limits = _y_limits(runs, noise, math.inf if reverse else max(_HEADROOM * travel, 3 * change))
+    y_limits = _y_limits(
+        runs, idle.y[-1], noise, math.inf if reverse else max(_HEADROOM * travel, 3 * change)
+    )
     sweep = rehearsal.sweep(healthy, reverse, y_limits or scenario.y_range, settling)
     rise, fall = (_rate(sweep, runs, way, y_limits) for way in (1, -1))
+    fall = max(fall, _rounded(rehearsal.LOAD * rise))  # A tank with no outflow falls only under a load.
     offset = max(_offset(run, change, saturated=run is nominal) for run in working)
     guard = GuardTable(
         y_limits=y_limits,
@@ -82,7 +86,7 @@ def work_out_guard(scenario: Scenario) -> GuardTable:
         ),
         y0=_start(nominal),
         band=min(_rounded(max(change, _BAND * travel, 1.5 * offset)), width),
-        reverse=reverse or None,
+        reverse=reverse if reverse or scenario.law == "python" else None,
     )
 
     # A law that never reaches a limit in these runs may yet do so on the rig. On/off control always does.
@@ -116,8 +120,7 @@ def _exercises(scenario: Scenario, samples: int, change: float, lost: float) -> 
     corners = itertools.islice(_off_plants(scenario), min(max(_SAMPLES // (8 * samples), 2), 4))
     for plant in (scenario, *corners):
         with suppress(InputError):
-            if run := rehearsal.exercise(plant, samples, change, lost):
-                yield run
+            yield from rehearsal.exercise(plant, samples, change, lost)
 
 
 def _off_plants(scenario: Scenario) -> Iterator[Scenario]:
@@ -157,9 +160,10 @@ def _offset(run: Run, change: float, *, saturated: bool) -> float:
         quarter = len(window.y) // 4
         if quarter >= _SHORTEST_WAIT and not window.manual:
             *_, before, last = (abs(part.mean()) for part in np.array_split(window.r - window.y, 4))
-            limits = [np.clip(0, low, high)] if saturated else [low, high]
-            free = all(abs(window.u[-quarter:].mean() - limit) > (high - low) / 64 for limit in limits)
-            if free and np.ptp(window.y[-quarter:]) < change and 0.7 * before < last < _LOST * width:
+            u, near = window.u[-quarter:].mean(), (high - low) / 64
+            free = min(u - low, high - u) > near
+            weak = saturated and abs(u - np.clip(0, low, high)) > near and last < _LOST * width
+            if (free or weak) and np.ptp(window.y[-quarter:]) < change and 0.7 * before < last:
                 offsets.append(float(last))
     return max(offsets)
 
@@ -182,16 +186,10 @@ def _start(run: Run) -> float | None:
     return y0 if holds(y0, (low, high)) else None
 
 
-def _travel(run: Run) -> float:
-    """From where y would be with no drive, to its furthest."""
-    idle = rehearsal.held(run.scenario, float(np.clip(0, *run.scenario.u_range)))
-    return float(np.ptp(np.clip([idle.y[-1], *run.y, *run.r], *run.scenario.y_range)))
-
-
-def _y_limits(runs: list[Run], noise: float, headroom: float) -> tuple[float, float] | None:
+def _y_limits(runs: list[Run], cold: float, noise: float, headroom: float) -> tuple[float, float] | None:
     """An end that the scenario itself visits, as an empty tank does, can have no limit.
 
-    The lower one is left wide, for a cold start and a cool day.
+    The lower one is left wide, for a start from `cold` and a cool day.
     """
     scenario = runs[0].scenario
     low, high = scenario.y_range
@@ -199,6 +197,8 @@ def _y_limits(runs: list[Run], noise: float, headroom: float) -> tuple[float, fl
     limits = []
     for end, inwards in ((low, 1), (high, -1)):
         gaps = [np.nanmin(inwards * (np.append(run.y, run.r) - end)) - 3 * noise for run in runs]
+        if end == low < cold:
+            gaps.append(cold - low - 3 * noise)
         gap = max((1 - _TOWARDS_END) * min(gaps), min(gaps) - headroom if end == high else 0, room)
         digits = -math.floor(math.log10(room))
         limit = round(float(end + inwards * gap), digits)

@@ -1,6 +1,7 @@
 """Trials on a scenario's plant, to learn which way it answers u, how soon, how fast, and with what ripple."""
 
 import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -61,29 +62,40 @@ def sweep(scenario: Scenario, reverse: bool, ends: tuple[float, float], settling
     return loop.result()
 
 
-def exercise(scenario: Scenario, samples: int, change: float, lost: float) -> Run | None:
-    """The scenario's law through steps and loads both ways, and after a short stop, each for so many samples.
-
-    It ends before the first of them that the loop fails: by `lost`, or with u at a limit, by `change`.
-    """
-    samples = min(samples, MAX_STEPS // 9)
+def exercise(scenario: Scenario, samples: int, change: float, lost: float) -> Iterator[Run]:
+    """The scenario's law through steps both ways and a short stop, and then through loads both ways."""
     start = Conditions(scenario).setpoint
     setpoints = [event.setpoint for event in scenario.events if event.setpoint is not None]
     far = max([start, *setpoints], key=lambda r: abs(r - start))
     back = np.clip(far - np.copysign(max(abs(far - start) / 2, 5 * change), far - start), *scenario.y_range)
+    steps = [("setpoint", back), ("setpoint", far), ("manual", np.clip(0, *limits_by_step(scenario)[0]))]
+    for changes in (steps, [("load", way) for way in (-1, 0, 1, 0)]):
+        if run := _through(
+            scenario, [("setpoint", far), *changes], min(samples, MAX_STEPS // 6), change, lost
+        ):
+            yield run
+
+
+def _through(
+    scenario: Scenario, changes: Sequence[tuple[str, float]], samples: int, change: float, lost: float
+) -> Run | None:
+    """So many samples after each change.
+
+    It ends before the first of them that the loop fails: by `lost`, or with u at a limit, by `change`.
+    """
     low, high = limits_by_step(scenario)[0]
+    first = events_by_step(scenario).get(0, ())
     events = [
-        {"t": 0.0, "limits": event.limits} for event in events_by_step(scenario).get(0, ()) if event.limits
+        {"t": 0.0, key: value}
+        for event in first
+        for key, value in event.to_dict().items()
+        if key in ("limits", "feedforward")
     ]
-    loop = Simulation(_trial(scenario, events, 9 * samples * scenario.dt))
+    loop = Simulation(_trial(scenario, events, 6 * samples * scenario.dt))
     idle = np.clip(0, low, high)
     load, good, u = LOAD * (scenario.u_range[1] - scenario.u_range[0]), 0, 0.0
 
-    for key, value in (
-        *(("setpoint", r) for r in (far, back, far)),
-        *(("load", k) for k in (-1, 0, 1, 0)),
-        ("manual", idle),
-    ):
+    for key, value in changes:
         if key == "load":
             value *= min(load, _HEADROOM * (high - u if value < 0 else u - low))
         loop.change(**{key: float(value)})

@@ -49,6 +49,13 @@ def test_a_fan_may_rest_on_a_cool_day(name, y, u, worked_out):
     assert run.tripped is None and (run.y[-1], run.u[-1]) == pytest.approx((y, u), abs=1.5)
 
 
+@pytest.mark.parametrize("safe", [0, 100])
+def test_a_dead_fan_trips_whichever_output_is_safe(safe):
+    fan = load_scenario(case("fan-idle"))
+    run = simulate(fan.replace(wiring={"safe": safe}, events=[fan.events[0], {"t": 1000, "fault": "dead"}]))
+    assert run.tripped.t < 1400 and "dead or too weak" in run.tripped.cause
+
+
 def test_a_heater_at_its_least_drive_may_cool_slowly():
     scenario = hot_end(
         {"t": 900, "setpoint": 45, "limits": [5, 100]}, duration=3000, guard={"stall": [2, 60]}

@@ -64,3 +64,31 @@ def test_the_scenarios_own_faults_do_not_loosen_it():
         {"t": 500, "dropout": 400}, {"t": 100, "stuck": 300}, faults={"dropout_value": 0}
     )
     assert work_out_guard(faulty) == guarded("hot end").guard
+
+
+def level(gain, y0, setpoint, **gains):
+    plant = scenarios.ratio([gain], [5, 1, 0]) | {"y0": y0}
+    law = {"law": "pid", **gains, "y_range": [0, 100], "u_range": [0, 100]}
+    return scenarios.hot_end(
+        plant=plant, controller=law, events=[{"t": 0, "setpoint": setpoint}], duration=600
+    )
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        level(0.01, 30, 60, kp=4, ki=0.005),
+        level(-0.01, 70, 40, kp=-4, ki=-0.02),
+        scenarios.hot_end(duration=900).with_controller(ki=0),
+        scenarios.hot_end({"t": 0, "feedforward": 40}, duration=900).with_controller(ki=0),
+    ],
+    ids=["only filled", "only drained", "no integral", "no integral, with feed-forward"],
+)
+def test_it_bears_a_load_that_the_scenario_lacks_for_long_after_its_end(scenario):
+    later = scenario.replace(events=[*scenario.events, {"t": 600, "load": -20}], duration=6000)
+    assert simulate(later.replace(guard=work_out_guard(scenario))).tripped is None
+
+
+def test_a_loop_that_was_modelled_at_its_operating_point_may_start_cold():
+    warm = scenarios.hot_end(duration=900).with_plant(y0=200, u0=40.6)
+    assert 0 < work_out_guard(warm).y_limits[0] < 10
