@@ -12,6 +12,7 @@ from rp2040py.gpio_pin import GPIOPinState
 from rp2040py.peripherals.pwm import CHN_CC, CHN_CTR, CSR_EN
 
 from steadyloop import to_counts
+from steadyloop.loops.fast_sampler import _LEAD
 from steadyloop_host.boards import EMULATED
 from steadyloop_host.emulator import Pico
 from steadyloop_host.errors import BoardError
@@ -222,7 +223,12 @@ class WiredPlant(Rig):
         def on_write(offset: int, value: int) -> None:
             if offset == CHN_CC and self._start is not None:
                 self.catch_up()
-                self._answered, self._latency_us = True, (self.pico.seconds - self._read_at) * 1e6
+                latency_us = (self.pico.seconds - self._read_at) * 1e6
+                if self._latched is not None and latency_us < _LEAD:
+                    write_register(offset, value)
+                    self._answer_last(latency_us + self.scenario.dt * 1e6)
+                    return
+                self._answered, self._latency_us = True, latency_us
             elif offset == CHN_CTR and value:  # Only a FastLoop does that. Its samples are the wraps.
                 pwm.alarm_bottom.enable, self._latched = True, self.duty
             write_register(offset, value)
@@ -231,6 +237,12 @@ class WiredPlant(Rig):
         # Only the mean matters, and emulating each edge would take most of the time.
         for alarm in (pwm.alarm_a, pwm.alarm_b, pwm.alarm_bottom):
             alarm.enable = False
+
+    def _answer_last(self, latency_us: float) -> None:
+        """A FastLoop's next conversion starts before the wrap, so a write just after it is still in time."""
+        self._latched = self.duty
+        rows = self._recorder.columns(self.k)
+        rows["missed"][-1:], rows["step_us"][-1:] = False, latency_us
 
     def _close_periods(self, now: float) -> None:
         """Close each period that has ended by `now`."""
