@@ -29,7 +29,6 @@ _WORDS = const(11)
 
 _BURST = const(128)  # samples at a go, since a soft timer cannot cut into viper code
 _RING_US = const(250000)
-_SHORT = const(16)  # microseconds: such a period leaves Python so little time that it needs a longer ring
 _FINEST = const(1000)  # microseconds: a faster loop would spend the processor on frames,
 _COARSE = const(4000)  # and has a bucket of this long
 
@@ -41,7 +40,7 @@ class Tap:
         self._number = number  # the loop's
         period = sample[PERIOD] or _FINEST  # A link's samples have no period, and come in bursts.
         slots = 16
-        while slots < (2048 if period < _SHORT else 1024) and slots * period < _RING_US:
+        while slots < 1024 and slots * period < _RING_US:
             slots *= 2
         self.ring = array("H", bytes(8 * slots))
         self.nap = min(max(slots * period // 4000, 1), 500)  # milliseconds: at most a quarter of the ring

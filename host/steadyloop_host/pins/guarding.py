@@ -196,7 +196,7 @@ def _y_limits(runs: list[Run], cold: float, noise: float, headroom: float) -> tu
     room = _LEAST_ROOM * (high - low)
     limits = []
     for end, inwards in ((low, 1), (high, -1)):
-        gaps = [np.nanmin(inwards * (np.append(run.y, run.r) - end)) - 3 * noise for run in runs]
+        gaps = [float(np.nanmin(inwards * (np.append(run.y, run.r) - end))) - 3 * noise for run in runs]
         if end == low < cold:
             gaps.append(cold - low - 3 * noise)
         gap = max((1 - _TOWARDS_END) * min(gaps), min(gaps) - headroom if end == high else 0, room)

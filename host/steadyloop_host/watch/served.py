@@ -78,7 +78,7 @@ class ServedLoop(LiveLoop):
         channel.sleep(min(max(wait, 0), _PAUSE[0]))
         if wait > _PAUSE[0]:
             return
-        began = channel.now()
+        began, was_full, lost = channel.now(), self._full_reports > 0, self.state.lost
         self._command(wire.REPORT)
         # A board that is slow to answer is asked less often, unless it has much to say.
         now, full = channel.now(), self._latest.flags & wire.FULL
@@ -86,7 +86,7 @@ class ServedLoop(LiveLoop):
         self._due = now + pause * (not full and len(self._latest.records) <= _MANY)
         # Thin the samples as much as the link needs.
         self._full_reports = max(self._full_reports, 0) + 1 if full else min(self._full_reports, 0) - 1
-        if self._full_reports >= 3:
+        if self._full_reports >= 3 or (was_full and self.state.lost > lost):
             self._thin(self._stride * 4)
         elif self._full_reports <= -200:
             self._thin(self._stride // 4)
