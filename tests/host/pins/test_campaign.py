@@ -11,10 +11,11 @@ from support.campaign import FAULTS, HEALTHY, LAWS, MOMENTS, SITES, SUDDEN
 @pytest.mark.parametrize(
     "law", [pytest.param(law, marks=[pytest.mark.slow] * (law != "pid")) for law in LAWS]
 )
-def test_a_sudden_sensor_fault_at_any_moment_keeps_the_hot_end_within_10_degrees(law):
+def test_a_sudden_sensor_fault_keeps_the_hot_end_within_10_degrees(law):
+    """From 140 s on, when even the slowest law has it hot enough for a slip to show."""
     chance = random.Random(law)
     for kind in SUDDEN:
-        for moment in (chance.randrange(100, 250), chance.randrange(250, 1500)):
+        for moment in (chance.randrange(140, 250), chance.randrange(250, 1500)):
             trial = campaign.with_fault("hot end", law, kind, moment, seed=chance.randrange(1000))
             assert trial.ours.peak < 210, str(trial)
 
