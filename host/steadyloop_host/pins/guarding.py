@@ -197,7 +197,7 @@ def _y_limits(runs: list[Run], cold: float, noise: float, headroom: float) -> tu
     limits = []
     for end, inwards in ((low, 1), (high, -1)):
         gaps = [float(np.nanmin(inwards * (np.append(run.y, run.r) - end))) - 3 * noise for run in runs]
-        if end == low < cold:
+        if end == low and cold - low - 3 * noise > room:
             gaps.append(cold - low - 3 * noise)
         gap = max((1 - _TOWARDS_END) * min(gaps), min(gaps) - headroom if end == high else 0, room)
         digits = -math.floor(math.log10(room))

@@ -8,9 +8,8 @@ from support import campaign
 from support.campaign import FAULTS, HEALTHY, LAWS, MOMENTS, SITES, SUDDEN
 
 
-@pytest.mark.parametrize(
-    "law", [pytest.param(law, marks=[pytest.mark.slow] * (law != "pid")) for law in LAWS]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("law", LAWS)
 def test_a_sudden_sensor_fault_keeps_the_hot_end_within_10_degrees(law):
     """From 140 s on, when even the slowest law has it hot enough for a slip to show."""
     chance = random.Random(law)

@@ -22,6 +22,7 @@ def shortened(name, duration, upset_at):
     return scenario.replace(duration=duration, events=[step, upset | {"t": upset_at}], expect={})
 
 
+@pytest.mark.slow
 def test_the_motor_is_held_and_the_prompt_can_still_be_reached_with_the_safe_output_set():
     scenario = shortened("motor", 3.0, 1.5)
     plant = boot(scenario, None, Wiring(), pico_image())

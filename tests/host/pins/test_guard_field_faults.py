@@ -39,7 +39,7 @@ def test_a_law_whose_integrator_stops_trips_though_u_never_reaches_a_limit(rates
     assert run.u.max() < 90 and 1500 < run.tripped.t < (1510 if rates else 1690)
 
 
-@pytest.mark.parametrize("worked_out", [False, True])
+@pytest.mark.parametrize("worked_out", [False, pytest.param(True, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("name", "y", "u"), [("fan-idle", 35, 50), ("fan-minimum", 30, 15)])
 def test_a_fan_may_rest_on_a_cool_day(name, y, u, worked_out):
     scenario = load_scenario(case(name))
@@ -96,6 +96,7 @@ def test_a_bad_first_reading_is_not_the_laws_starting_state():
     assert run.y.max() < 20.1
 
 
+@pytest.mark.slow
 def test_a_heater_that_rests_just_short_of_its_setpoint_is_no_stall_inside_the_band():
     weak = hot_end(events=[{"t": 0, "setpoint": 100}], duration=4000).with_plant(gain=0.723)
     assert "stalled" in simulate(weak.replace(guard={"stall": [1, 120]})).tripped.cause
@@ -104,11 +105,13 @@ def test_a_heater_that_rests_just_short_of_its_setpoint_is_no_stall_inside_the_b
         assert (run.tripped, run.u[-1], run.y[-1]) == (None, 100, pytest.approx(97.3, abs=0.01))
 
 
+@pytest.mark.slow
 def test_a_long_dead_time_is_not_taken_for_reverse_action(capsys):
     assert not acts_in_reverse(load_scenario(case("long-dead-time")))
     guard = exported(capsys, case("long-dead-time"))["guard"]
     assert "reverse" not in guard and 200 < guard["stall"][1] < 500
 
 
+@pytest.mark.slow
 def test_the_upper_limit_is_near_what_the_oven_visits(capsys):
     assert 245 < exported(capsys, case("reflow-oven"))["guard"]["y_limits"][1] < 300
