@@ -28,8 +28,13 @@ def test_an_exported_program_steers_its_plant_as_it_did(release, name, old):
     scenario = load_scenario(FILES / name / "scenario.toml")
     run = run_on_pins(scenario, text(f"{name}/main.py"), image=pico_image())
     # Close, and not the same: a quicker firmware may make one of the program's changes a sample sooner.
-    assert run.y == pytest.approx(old["y"], abs=0.005 * np.ptp(scenario.y_range))
-    assert not list(lost(old["tripped"], run.summary()["tripped"]))
+    near = 0.005 * np.ptp(scenario.y_range)
+    # In the release, the readings of a loose sensor drove the law until the trip. Now y stays cooler.
+    end = scenario.step_at(2.7) if name == "pwm" else run.steps
+    assert run.y[:end] == pytest.approx(old["y"][:end], abs=near)
+    assert (run.y < np.array(old["y"]) + near).all()
+    trip = run.summary()["tripped"]  # Its cause now gives units.
+    assert not list(lost(old["tripped"], trip and trip | {"cause": trip["cause"].replace(" °C", "")}))
 
 
 @pytest.fixture(scope="module")

@@ -203,7 +203,7 @@ def _guard(scenario: Scenario, table: GuardTable) -> str:
     keywords = {
         key: tuple(value) if isinstance(value, list) else value for key, value in table.to_dict().items()
     }
-    return comment(text) + "\n" + call("guard = Guard", keywords)
+    return comment(text) + "\n" + call("guard = Guard", keywords, packed=True)
 
 
 def _safe_lets_y_rise(scenario: Scenario) -> str | None:

@@ -21,8 +21,8 @@ socket steadyloop struct sys time uctypes vfs
 """.split()  # noqa: SIM905
 
 
-def call(head: str, keywords: Mapping[str, Any], *arguments: str) -> str:
-    """A call, on one line if it fits."""
+def call(head: str, keywords: Mapping[str, Any], *arguments: str, packed: bool = False) -> str:
+    """A call, on one line if it fits. Else each argument has its own line, unless they are `packed`."""
     words = list(arguments)
     for key, value in keywords.items():
         text = literal(value, key)
@@ -33,6 +33,14 @@ def call(head: str, keywords: Mapping[str, Any], *arguments: str) -> str:
     line = f"{head}({', '.join(words)})"
     if len(line) <= _WIDTH and "\n" not in line:
         return line
+    if packed:
+        rows = words[:1]
+        for word in words[1:]:
+            if len(rows[-1]) + len(word) + 7 <= _WIDTH:
+                rows[-1] += f", {word}"
+            else:
+                rows.append(word)
+        words = rows
     return f"{head}(\n" + textwrap.indent("".join(f"{word},\n" for word in words), "    ") + ")"
 
 
