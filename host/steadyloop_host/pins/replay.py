@@ -1,6 +1,5 @@
 """Play a healthy run through the guard's own check, to find how much time the guard must allow it."""
 
-import dataclasses
 import math
 
 import numpy as np
@@ -39,9 +38,7 @@ def longest_wait(run: Run, table: GuardTable, *, between: bool) -> float:
 
 def longest_unanswered(run: Run, table: GuardTable) -> float:
     """The most seconds that the reading stands still after u has moved. Infinite if no time would do."""
-    guard = _armed(
-        run, dataclasses.replace(GuardTable(stall=table.stall, band=table.band), frozen=table.frozen)
-    )
+    guard = _armed(run, GuardTable(stall=table.stall, band=table.band, frozen=table.frozen))
     w, longest = guard.w, 0
     w[words.PERIODS] = w[words.ALLOWED] = 0  # Progress is not judged here.
     w[words.FROZEN_PERIODS] = words.LONGEST
