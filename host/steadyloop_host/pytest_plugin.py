@@ -25,8 +25,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         "--steadyloop-board",
         dest=_BOARD,
         metavar="B",
-        help="run the controllers of the `hil` fixture on this board: virtual, python, pico-emu, auto or a "
-        "port (default: in process). --board=B is the same, unless the project has a --board of its own.",
+        help="run the controllers of the `hil` fixture on this board: virtual, python, pico-emu, esp32-emu, "
+        "auto or a port (default: in process). --board=B is the same, unless the project has its own --board.",
     )
 
 

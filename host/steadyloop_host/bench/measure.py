@@ -83,7 +83,7 @@ def clear():
 def open_bench(name: str, image: StrPath | None) -> Iterator["Bench"]:
     """Start or open a board that has this release's firmware, and leave it at its prompt afterwards."""
     with boards.start(name, image) as (kind, address), open_port(address) as port:
-        slowness = _EMULATOR_SLOWNESS if kind == boards.EMULATED else 1
+        slowness = _EMULATOR_SLOWNESS if kind in boards.EMULATORS else 1
         link, runtime = connect(port, patience=slowness * PATIENCE)
         emulated = is_emulated(kind, port.name, link, runtime)
         disconnect(link)

@@ -6,23 +6,33 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
 
-__all__ = ["EMULATED", "KINDS", "SERIAL", "start"]
+__all__ = ["EMULATED", "EMULATORS", "ESP32", "KINDS", "SERIAL", "counts_cycles", "start"]
 
 # `--board`, and the module whose `start` is that kind's context manager.
 KINDS = {
     "virtual": "steadyloop_host.boards.virtual",
     "python": "steadyloop_host.boards.python",
     "pico-emu": "steadyloop_host.emulator",
+    "esp32-emu": "steadyloop_host.emulator.esp32",
 }
-EMULATED = "pico-emu"  # the kind that takes an image, and whose clock is not the wall's
+EMULATED, ESP32 = EMULATORS = (
+    "pico-emu",
+    "esp32-emu",
+)  # Each takes an image, and has its own clock.
 SERIAL = "serial"  # the kind of any port that was named and not started
+
+
+def counts_cycles(runtime: str) -> bool:
+    """Whether the emulator with this runtime keeps a chip's time. QEMU takes all instructions to be alike."""
+    return "ESP32" not in runtime
 
 
 @contextmanager
 def start(name: str, image: str | PathLike[str] | None = None) -> Iterator[tuple[str, str]]:
     """Yield the kind and the port of the board called `name`, which runs for the length of the block."""
-    if image and name != EMULATED:
-        warnings.warn(f"the image is for --board {EMULATED}, and plays no part on {name}", stacklevel=3)
+    if image and name not in EMULATORS:
+        emulators = " or ".join(EMULATORS)
+        warnings.warn(f"the image is for --board {emulators}, and plays no part on {name}", stacklevel=3)
     if name not in KINDS:
         yield SERIAL, name
         return
@@ -34,5 +44,5 @@ def start(name: str, image: str | PathLike[str] | None = None) -> Iterator[tuple
         )
         name = "python"
     kind = importlib.import_module(KINDS[name])
-    with kind.start(image) if name == EMULATED else kind.start() as port:
+    with kind.start(image) if name in EMULATORS else kind.start() as port:
         yield name, port

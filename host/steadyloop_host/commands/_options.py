@@ -1,9 +1,13 @@
-"""For a command with several uses, each of which takes only some of its options."""
+"""Options that commands share, and the checks of a command whose uses each take only some options."""
 
 import argparse
 from typing import Any
 
 from steadyloop_sim.inputs.errors import InputError
+
+
+def add_image(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--image", metavar="FILE", help="the MicroPython image for pico-emu or esp32-emu")
 
 
 def given(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from steadyloop_host.boards import KINDS
 from steadyloop_host.commands import check_suffix, fail, print_json
+from steadyloop_host.commands._options import add_image
 from steadyloop_host.commands._pins import add_wiring_arguments, refuse_without_pins, wiring_keywords
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import check_output
@@ -24,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("scenario", metavar="SCENARIO", help="gives dt, the ranges and the plant; a file or a built-in name")
     add("--board", default="virtual", help=f"{', '.join(KINDS)}, auto or a port; default: %(default)s")
-    add("--image", metavar="UF2", help="the MicroPython image, for --board pico-emu")
+    add_image(parser)
 
     add = parser.add_argument_group("the test").add_argument
     ends = ("LOW", "HIGH")

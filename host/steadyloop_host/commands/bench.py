@@ -6,6 +6,7 @@ from pathlib import Path
 
 import steadyloop
 from steadyloop_host.commands import PAGES, is_folder, print_json
+from steadyloop_host.commands._options import add_image
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,9 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--board",
         default="virtual",
         metavar="B",
-        help="virtual (default), python, pico-emu, auto or a port; nothing is written to it",
+        help="virtual (default), python, pico-emu, esp32-emu, auto or a port; nothing is written to it",
     )
-    parser.add_argument("--image", metavar="UF2", help="the MicroPython image for pico-emu")
+    add_image(parser)
     parser.add_argument(
         "--dt",
         type=float,

@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from steadyloop_host.commands import PAGES, PICTURES, checked_out, print_json
+from steadyloop_host.commands._options import add_image
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a scenario file, a built-in name, or a saved run's folder",
     )
     add("--board", metavar="B", help="run the scenarios on this board, in lockstep (default: in process)")
-    add("--image", metavar="UF2", help="the MicroPython image for pico-emu")
+    add_image(parser)
     add(
         "--out",
         type=Path,

@@ -3,6 +3,7 @@
 import argparse
 
 from steadyloop_host.commands import print_json
+from steadyloop_host.commands._options import add_image
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--source", action="store_true", help="install .py files, not native .mpy files")
     parser.add_argument("--viper", action="store_true", help="install the laws as viper, not as machine code")
     parser.add_argument("--force", action="store_true", help="rename whatever has the same name to *.bak")
-    parser.add_argument("--image", metavar="UF2", help="the MicroPython image, for --board pico-emu")
+    add_image(parser)
 
 
 def main(args: argparse.Namespace) -> int:

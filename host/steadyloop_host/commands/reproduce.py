@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 
 from steadyloop_host.commands import PAGES, checked_out, print_json
+from steadyloop_host.commands._options import add_image
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--table", metavar="N", help="only this table of that paper, such as 5.4")
     parser.add_argument("--board", metavar="B", help="run the laws on this board (default: in process)")
-    parser.add_argument("--image", metavar="UF2", help="the MicroPython image for pico-emu")
+    add_image(parser)
     parser.add_argument(
         "--out",
         type=Path,

@@ -6,8 +6,9 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from steadyloop_host.boards import EMULATED, KINDS
+from steadyloop_host.boards import EMULATORS, KINDS
 from steadyloop_host.commands import INTERRUPTED, _pins, print_json
+from steadyloop_host.commands._options import add_image
 from steadyloop_host.errors import BoardError
 from steadyloop_sim.inputs.errors import InputError
 
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     clock.add_argument("--speed", type=float, metavar="X", help="run at X times the clock")
     parser.add_argument("--out", type=Path, metavar="DIR", help="write trace.csv, summary.json, report.html")
     parser.add_argument("--force", action="store_true", help="overwrite an earlier run in DIR")
-    parser.add_argument("--image", metavar="UF2", help="the MicroPython image, for --board pico-emu")
+    add_image(parser)
     _pins.add_run_arguments(parser)
 
 
@@ -84,10 +85,10 @@ def _close_the_loop(scenario: "Scenario", args: argparse.Namespace) -> "Run":
     from steadyloop_host.report.live import LiveView
     from steadyloop_host.session.board import open_board
 
-    if args.board == EMULATED and sys.stderr.isatty():
-        print("Starting the emulated Pico, which runs many times slower than a real one.", file=sys.stderr)
+    if args.board in EMULATORS and sys.stderr.isatty():
+        print("Starting the emulated board, which runs many times slower than a real one.", file=sys.stderr)
     speed = None if args.lockstep else args.speed or scenario.speed
-    if speed and args.board != EMULATED and (seconds := scenario.duration / speed) > _LONG:
+    if speed and args.board not in EMULATORS and (seconds := scenario.duration / speed) > _LONG:
         length = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:,.0f} minutes"
         advice = "--lockstep runs it as fast as the board answers, and --speed X at X times the clock"
         print(f"In real time this run takes {length}. {advice}.", file=sys.stderr)

@@ -8,6 +8,7 @@ import sys
 import time
 
 from steadyloop_host.boards import EMULATED, KINDS
+from steadyloop_host.commands._options import add_image
 from steadyloop_host.errors import BoardError
 from steadyloop_sim.inputs.errors import InputError
 
@@ -21,7 +22,7 @@ _RIG = """The stand-in rig is up, and runs until Ctrl-C stops it. In another ter
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--board", choices=list(KINDS), help=f"default: virtual, or with --plant {EMULATED}")
-    parser.add_argument("--image", metavar="UF2", help="the MicroPython image for pico-emu")
+    add_image(parser)
     parser.add_argument(
         "--plant", metavar="SCENARIO", help="stand in for a rig: run its main.py, with its plant on the pins"
     )

@@ -6,6 +6,7 @@ import signal
 import sys
 
 from steadyloop_host.boards import KINDS
+from steadyloop_host.commands._options import add_image
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--board",
         help=f"auto (the default) or a port; with a scenario also {', '.join(KINDS)} (default: virtual)",
     )
-    add("--image", metavar="UF2", help="the MicroPython image, for --board pico-emu")
+    add_image(parser)
     add("--port", type=int, default=0, metavar="N", help="the page's port (default: any that is free)")
     add("--no-browser", action="store_true", help="only print the address")
 

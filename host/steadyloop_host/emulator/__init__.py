@@ -1,4 +1,4 @@
-"""An emulated Raspberry Pi Pico: the official MicroPython image on rp2040py.
+"""An emulated Raspberry Pi Pico: the official MicroPython image on rp2040py. For the ESP32, see esp32.py.
 
 `Pico` runs in this process, under the caller's control. The `pico-emu` board is one of them in a process
 of its own, behind a port. It counts instruction cycles at 125 MHz and knows no flash-cache misses.

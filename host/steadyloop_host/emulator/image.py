@@ -27,7 +27,11 @@ _CHUNK = 16384
 _SILENCE = 20.0  # seconds that the server may keep us waiting
 
 
-class ImageMissing(BoardError):
+class Missing(BoardError):
+    """An emulator needs a file that is not on this machine."""
+
+
+class ImageMissing(Missing):
     """There is no image on this machine, and none could be, or was to be, downloaded."""
 
 

@@ -43,7 +43,7 @@ class Pico:
     ) -> None:
         self.image = find_image(image)
         blank = bytes(read_image(self.image))
-        snapshots = Snapshots(blank, viper=viper) if firmware else None
+        snapshots = Snapshots("pico", blank, viper) if firmware else None
         snapshot = snapshots.current() if snapshots else None
 
         self._simulator = Simulator()

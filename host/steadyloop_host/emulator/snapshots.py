@@ -1,4 +1,4 @@
-"""Cached copies of the Pico's flash memory with the firmware installed, which takes the chip some seconds.
+"""Cached copies of an emulated chip's flash memory with the firmware installed, which takes some seconds.
 
 A snapshot is a line of JSON with the hash of each file in it, and then the flash memory, both compressed.
 """
@@ -16,7 +16,7 @@ from typing import NamedTuple
 from steadyloop_host.compiler import mpy
 from steadyloop_host.emulator.image import cache_folder, store
 
-_KEPT = 24  # of some 300 kB each
+_KEPT = 24  # of 0.3 to 1.3 MB each
 
 
 class Snapshot(NamedTuple):
@@ -28,15 +28,15 @@ class Snapshot(NamedTuple):
 
 
 class Snapshots:
-    """Those of one MicroPython image."""
+    """Those of one MicroPython image. `options` is whatever else decides their contents."""
 
-    def __init__(self, image: bytes, *, viper: bool) -> None:
+    def __init__(self, chip: str, image: bytes, options: object) -> None:
         self._blank = Snapshot(image, {})
-        self._pattern = f"pico-{_hash(image)}-*.flash"
+        self._pattern = f"{chip}-{_hash(image)}-*.flash"
         # The name of the one that is wanted holds all that it depends on: the firmware and its compilers.
         programs = filter(None, [mpy.compiler_path(), *sorted(Path(mpy.__file__).parent.glob("*.py"))])
         llvm = [found.version for found in importlib.metadata.distributions(name="llvmlite")]
-        causes = (mpy.firmware_sources(), viper, llvm, [_hash(path.read_bytes()) for path in programs])
+        causes = (mpy.firmware_sources(), options, llvm, [_hash(path.read_bytes()) for path in programs])
         self._path = cache_folder() / self._pattern.replace("*", _hash(repr(causes).encode()))
 
     def current(self) -> Snapshot | None:
@@ -54,7 +54,7 @@ class Snapshots:
         listing = json.dumps({path: _hash(data) for path, data in files.items()})
         with contextlib.suppress(OSError):
             store(self._path, zlib.compress(f"{listing}\n".encode() + flash, 1))
-            by_age = sorted(cache_folder().glob("pico-*.flash"), key=lambda path: path.stat().st_mtime)
+            by_age = sorted(cache_folder().glob("*-*-*.flash"), key=lambda path: path.stat().st_mtime)
             for old in by_age[:-_KEPT]:
                 old.unlink()
 

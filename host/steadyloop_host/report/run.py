@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from steadyloop_host.boards import EMULATED, KINDS
+from steadyloop_host.boards import EMULATORS, KINDS, counts_cycles
 from steadyloop_host.report import terminal, traces
 from steadyloop_host.report.html import Page
 from steadyloop_host.report.labels import labels, pins_in_words
@@ -71,7 +71,7 @@ def timing_source(run: Run) -> str:
     """The mark for times that are not a real chip's: "emulated", "desktop" or nothing."""
     kind = run.board.get("kind")
     runtime = str(run.board.get("runtime", "")).lower()
-    if kind == EMULATED or "emulated" in runtime:
+    if kind in EMULATORS or "emulated" in runtime:
         return "emulated"
     # `steadyloop serve` puts a desktop board behind a port like any other.
     desktop = any(name in runtime for name in ("cpython", "unix port"))
@@ -152,7 +152,9 @@ def _event_tables(run: Run, *more: str) -> list[Table]:
 def _timing_table(run: Run) -> Table:
     source = timing_source(run)
     notes = {
-        "emulated": "Counted in an emulated RP2040's instruction cycles, without flash-cache misses.",
+        "emulated": "Counted in an emulated RP2040's instruction cycles, without flash-cache misses."
+        if counts_cycles(str(run.board.get("runtime")))
+        else "These are not a chip's times: QEMU counts 8 ns for every instruction.",
         "desktop": "These are a desktop computer's times, not a chip's.",
     }
     title = f"Timing ({source})" if source else "Timing"

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from steadyloop_host.bench.results import METHOD, PUBLISHED, Timing, Timings
+from steadyloop_host.boards import counts_cycles
 from steadyloop_host.report import plots
 from steadyloop_host.report.html import Page
 from steadyloop_host.report.table import Cell, Table, escape_markdown, number, verdict
@@ -38,6 +39,8 @@ def write_timings_report(timings: Timings, path: StrPath) -> Path:
 
 def _where(timings: Timings) -> str:
     board = timings.board
+    if board.emulated and not counts_cycles(board.runtime):
+        return "Emulated figures, and not a chip's times: QEMU counts 8 ns for every instruction"
     if board.emulated:
         return "Emulated figures: instruction cycles, without a real chip's flash-cache misses"
     if board.desktop:

@@ -10,6 +10,7 @@ from typing import Any
 
 from steadyloop_host import boards
 from steadyloop_host.boards.ports import open_port, usb_ports
+from steadyloop_host.emulator.esp32_image import MARK, MARK_AT
 from steadyloop_host.link.connect import connect, disconnect
 from steadyloop_host.link.remote import RemoteController, evaluate
 from steadyloop_host.link.requests import PATIENCE, Link
@@ -27,9 +28,9 @@ _EMULATOR_PATIENCE = 3 * PATIENCE
 
 @contextmanager
 def open_board(name: str = "virtual", *, image: StrPath | None = None) -> Iterator["Board"]:
-    """Open "virtual", "python", "pico-emu", "auto", a port or a pyserial URL, for the length of the block.
+    """Open "virtual", "python", "pico-emu", "esp32-emu", "auto", a port or a pyserial URL, for a block.
 
-    Whatever the board was running is stopped. `image` is the MicroPython image for "pico-emu".
+    Whatever the board was running is stopped. `image` is the MicroPython image for an emulator.
     """
     with boards.start(str(name), image) as (kind, address), open_port(address) as port:
         board = Board(kind, port)
@@ -40,18 +41,21 @@ def open_board(name: str = "virtual", *, image: StrPath | None = None) -> Iterat
 
 
 def is_emulated(kind: str, port: str | None, link: Link, runtime: str) -> bool:
-    """Whether it is the emulated Pico. Behind `steadyloop serve`, its flash's blank serial number tells."""
-    if kind == boards.EMULATED:
+    """Behind `steadyloop serve`, the flash memory tells: a Pico's has no serial number, and QEMU's a mark."""
+    if kind in boards.EMULATORS:
         return True
-    if "RP2040" not in runtime or any(usb.port == port for usb in usb_ports()):
+    if any(usb.port == port for usb in usb_ports()):
         return False
-    return evaluate(link, "set(__import__('machine').unique_id())") == {0xFF}
+    if "ESP32" in runtime:
+        read = f"__import__('esp').flash_read({MARK_AT}, mark)"
+        return evaluate(link, f"(lambda mark: {read} or bytes(mark))(bytearray({len(MARK)}))") == MARK
+    return "RP2040" in runtime and evaluate(link, "set(__import__('machine').unique_id())") == {0xFF}
 
 
 class Board:
     """Made by `open_board`. `kind` is the name it was opened by, or "serial"; `runtime` is what it runs.
 
-    Where it is `emulated`, deadlines are judged by its own clock.
+    An `emulated` Pico's deadlines are judged by its own clock. An emulated ESP32 always runs in lockstep.
     """
 
     def __init__(self, kind: str, port: Any) -> None:
@@ -59,7 +63,7 @@ class Board:
         self.port: str = port.name
         self._port = port
         self._link, self.runtime = connect(
-            port, patience=_EMULATOR_PATIENCE if kind == boards.EMULATED else PATIENCE
+            port, patience=_EMULATOR_PATIENCE if kind in boards.EMULATORS else PATIENCE
         )
         self.emulated = is_emulated(kind, self.port, self._link, self.runtime)
         if self.emulated:

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
-from steadyloop_host.boards import EMULATED, SERIAL
+from steadyloop_host.boards import EMULATED, ESP32, SERIAL
 from steadyloop_host.boards.ports import UsbPort, usb_ports
 from steadyloop_host.boards.profiles import profiles
 from steadyloop_host.boards.virtual import interpreter
+from steadyloop_host.emulator import esp32_image, qemu
 from steadyloop_host.emulator.image import ImageMissing, find_image
+from steadyloop_host.errors import BoardError
 from steadyloop_sim.inputs.errors import InputError
 
 __all__ = ["Listing", "list_boards"]
@@ -31,6 +33,7 @@ def list_boards() -> list[Listing]:
         Listing("virtual", "virtual", unix),
         Listing("python", "python", "the firmware under CPython"),
         Listing(EMULATED, EMULATED, f"an emulated RP2040; {_image()}", profiles=("pico",)),
+        Listing(ESP32, ESP32, f"an emulated ESP32 or ESP32-C3; {_qemu()}", profiles=("esp32", "esp32-c3")),
     ]
 
 
@@ -46,3 +49,11 @@ def _image() -> str:
         return "its image will be downloaded on first use"
     except InputError as error:
         return str(error)
+
+
+def _qemu() -> str:
+    try:
+        image = esp32_image.find_image()
+        return f"image {image.path} on {qemu.find_qemu(image.chip)}"
+    except (BoardError, InputError):
+        return "it needs Espressif's QEMU and a MicroPython image: use it once to be told how to get them"

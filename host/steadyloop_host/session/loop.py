@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from steadyloop.generated.sample_words import MANUAL
+from steadyloop_host.boards import counts_cycles
 from steadyloop_host.errors import BoardError
 from steadyloop_host.link.remote import RemoteController
 from steadyloop_host.link.requests import Link, Tally
@@ -66,6 +67,10 @@ class Session(Rig):
             self.guard.follow(copy.copy(controller))  # The board's copy has words, and no gains.
             self.controller.set_guard(self.guard)
             link.settle()
+        if emulated and not counts_cycles(board["runtime"]):
+            if not lockstep:
+                self._notes.append("the emulated ESP32's times are not a chip's, so no deadline was judged")
+            lockstep, emulated = True, False
         self._pace = _pace(link, scenario, lockstep, speed or scenario.speed, emulated)
         self._tally = link.tally = Tally()
         self._parser = link.parser
