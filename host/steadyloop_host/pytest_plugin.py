@@ -26,7 +26,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         dest=_BOARD,
         metavar="B",
         help="run the controllers of the `hil` fixture on this board: virtual, python, pico-emu, esp32-emu, "
-        "auto or a port (default: in process). --board=B is the same, unless the project has its own --board.",
+        "auto or a port (default: in process). --board=B is the same, unless the project has a --board.",
     )
 
 

@@ -5,12 +5,16 @@ QEMU runs the real machine code, and counts instructions but not cycles: its tim
 python -m steadyloop_host.emulator.esp32 IMAGE [terminal|socket]
 """
 
+import _thread
 import os
+import signal
+import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-from steadyloop_host.boards.child import child_port, run_as_child
+from steadyloop_host.boards.child import child_port
 from steadyloop_host.compiler import forms
 from steadyloop_host.emulator import lines
 from steadyloop_host.emulator.esp32_image import BOOT, Image, find_image, with_files
@@ -76,11 +80,17 @@ def _main(image: str, kind: str = lines.USUAL_KIND) -> None:
         with boot(image) as uart:
             line = lines.open_line(kind)
             while True:
-                uart.write(line.receive(_POLL if line.unsent else 1.0, uart))
+                uart.write(line.receive(_POLL if line.unsent else 0.1, uart))
                 line.send(uart.read(uart.in_waiting))
     except ConnectionError:
         raise BoardError("QEMU has ended.") from None
 
 
 if __name__ == "__main__":
-    run_as_child(_main)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    threading.Thread(target=lambda: (os.read(0, 1), _thread.interrupt_main()), daemon=True).start()
+    try:
+        _main(*sys.argv[1:])
+    except (BoardError, KeyboardInterrupt) as error:
+        sys.exit(str(error))

@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from subprocess import DEVNULL, Popen
 
 from steadyloop_host.emulator.image import Missing
 from steadyloop_host.errors import BoardError
@@ -50,9 +51,7 @@ def find_qemu(chip: str) -> Path:
 
 def _emulates(program: Path, chip: str) -> bool:
     try:
-        done = subprocess.run(
-            [program, "-machine", "help"], stdin=subprocess.DEVNULL, capture_output=True, timeout=30
-        )
+        done = subprocess.run([program, "-machine", "help"], stdin=DEVNULL, capture_output=True, timeout=30)
     except (OSError, subprocess.TimeoutExpired):
         return False
     if done.returncode and done.stderr:  # such as a library that is not installed
@@ -112,9 +111,7 @@ def run_qemu(chip: str, flash: bytes) -> Iterator[Uart]:
         uart = f"socket,id=uart,host=127.0.0.1,port={listener.getsockname()[1]},nodelay=on"
         command = [str(program), "-machine", chip, *_OPTIONS, "-chardev", uart, "-serial", "chardev:uart"]
         command += ["-drive", "file=flash.bin,if=mtd,format=raw"]
-        with subprocess.Popen(
-            command, cwd=folder, stdin=subprocess.DEVNULL, stdout=said, stderr=said
-        ) as qemu:
+        with Popen(command, cwd=folder, stdin=DEVNULL, stdout=said, stderr=said) as qemu:
             try:
                 while not select.select([listener], [], [], _POLL)[0]:
                     if qemu.poll() is not None:
