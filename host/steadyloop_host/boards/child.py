@@ -54,13 +54,13 @@ def child_port(module: str, *arguments: str) -> Iterator[str]:
                 child.wait()
 
 
-def run_as_child(main: Callable[..., object]) -> None:
-    """The child's side: call `main` with the arguments of `child_port`, and exit when the host lets go."""
+def run_as_child(main: Callable[..., object], leave: Callable[[], object] = lambda: os._exit(0)) -> None:
+    """The child's side: call `main` with the arguments of `child_port`, and `leave` when the host lets go."""
 
     def exit_with_host() -> None:
         while os.read(0, 4096):
             pass
-        os._exit(0)
+        leave()
 
     threading.Thread(target=exit_with_host, daemon=True).start()
     try:

@@ -9,12 +9,11 @@ import _thread
 import os
 import signal
 import sys
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-from steadyloop_host.boards.child import child_port
+from steadyloop_host.boards.child import child_port, run_as_child
 from steadyloop_host.compiler import forms
 from steadyloop_host.emulator import lines
 from steadyloop_host.emulator.esp32_image import BOOT, Image, find_image, with_files
@@ -87,10 +86,6 @@ def _main(image: str, kind: str = lines.USUAL_KIND) -> None:
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    threading.Thread(target=lambda: (os.read(0, 1), _thread.interrupt_main()), daemon=True).start()
-    try:
-        _main(*sys.argv[1:])
-    except (BoardError, KeyboardInterrupt) as error:
-        sys.exit(str(error))
+    for each in (signal.SIGINT, signal.SIGTERM):  # As an exception, which stops QEMU on its way out.
+        signal.signal(each, lambda *_: sys.exit())
+    run_as_child(_main, leave=_thread.interrupt_main)

@@ -134,7 +134,7 @@ def test_boards_lists_what_is_attached_and_then_what_needs_no_hardware(attached,
     attached += [BUILT_IN, PICO, PRINTER]
     assert main(["boards", "--json"]) == 0
     listed = {row["board"]: row for row in json.loads(capsys.readouterr().out)}
-    assert list(listed) == [PICO[0], PRINTER[0], "virtual", "python", "pico-emu"]
+    assert list(listed) == [PICO[0], PRINTER[0], "virtual", "python", "pico-emu", "esp32-emu"]
     assert listed[PICO[0]]["profiles"] == ["pico", "pico2"]
     assert main(["boards"]) == 0
     table = capsys.readouterr().out
