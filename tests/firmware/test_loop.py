@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import sys
 import types
 
 import pytest
@@ -343,20 +342,6 @@ def test_the_timer_is_hard_where_the_port_has_one(bench, refusal, asked, hard):
     with bench.loop(hard=asked) as loop:
         loop.wait(0.002)
     assert (loop.hard, bench.options, loop.periods) == (hard, {"hard": True} if hard else {}, 2)
-
-
-@pytest.mark.parametrize(("platform", "numbers"), [("esp32", [0, 1, 0]), ("rp2", [-1, -1, -1])])
-def test_each_running_loop_has_a_timer_of_its_own(bench, monkeypatch, platform, numbers):
-    made = []
-    machine = types.SimpleNamespace(Timer=lambda number: made.append(number) or type(bench)())
-    monkeypatch.setitem(sys.modules, "machine", machine)
-    monkeypatch.setattr(steadyloop.loops.timer, "sys", types.SimpleNamespace(platform=platform))
-    first, second, third = (bench.loop(timer=None) for _ in range(3))
-    first.start()
-    second.start()
-    first.stop()
-    third.start()
-    assert made == numbers
 
 
 @pytest.mark.parametrize(

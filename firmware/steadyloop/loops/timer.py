@@ -38,6 +38,8 @@ if TYPE_CHECKING:
 
     from steadyloop.loops.guard import Guard
 
+_OVERDUE = const(100000)  # microseconds
+
 # A running loop that nothing referred to would be collected, timer and all, with its output left on.
 # The host's tools call `stop` on each of these before they take a board over, so both names must stay.
 _started: "list[Any]" = []
@@ -114,7 +116,7 @@ class PinLoop(Loop):
         # Once started: whether the timer is a hard one. That would feed the watchdog of a hung interpreter.
         self.hard = hard and watchdog is None
         self._timer = timer
-        self._number = -1  # of a timer that the loop chose itself
+        self._number = -1  # of an ESP32's timer that the loop chose itself
         self._write_softly = self._try_safe  # Binding it in an interrupt would allocate.
         self._sample.connect(self, read, write)
         settle()
@@ -142,8 +144,10 @@ class PinLoop(Loop):
             self._w[MODE] = SKIP  # A restart's first output is the safe one.
         if not (self._feed and self in _started):  # Else its timer has been running all along.
             _started[:] = [loop for loop in _started if loop._w[STATE] or getattr(loop, "_feed", None)]
-            if self._timer is None or self._number >= 0:
-                self._choose_timer()
+            if sys.platform == "esp32" and (self._timer is None or self._number >= 0):
+                self._timer, self._number = _esp32_timers().free_timer(_started)
+            elif self._timer is None:
+                self._timer = __import__("machine").Timer(-1)
             _started.append(self)
         if not again:  # A program that restarts its loop keeps this code, and loads it only once more.
             settle(started=True)
@@ -193,23 +197,15 @@ class PinLoop(Loop):
 
     def _nap(self, periods: int) -> int:
         # Only a sample can end the wait, so wake a little after one.
-        period = self._w[PERIOD]
-        wait = periods * period + (period >> 1 if period < 4000 else 2000)
-        return (wait + ticks_diff(self._w[DUE], ticks_us())) // 1000
+        period, ahead = self._w[PERIOD], ticks_diff(self._w[DUE], ticks_us())
+        if ahead < -_OVERDUE and self._number >= 0:
+            _esp32_timers().check_timer(self)
+        return (ahead + periods * period + (period >> 1 if period < 4000 else 2000)) // 1000
 
     def _raise_error(self) -> None:
         if self.hard and isinstance(self.error, MemoryError):
             raise MemoryError("read, write or the law allocated or raised on a hard timer; pass hard=False")
         super()._raise_error()
-
-    @seldom
-    def _choose_timer(self) -> None:
-        from machine import Timer
-
-        if sys.platform == "esp32":  # Its timers go by number, and a second user would take one over.
-            taken = [loop._number for loop in _started]
-            self._number = min(n for n in range(len(taken) + 1) if n not in taken)
-        self._timer = Timer(self._number)
 
     @micropython.native  # Nothing may come between starting the timer and noting the time.
     def _arm(self, options: "dict[str, bool]") -> None:
@@ -217,3 +213,9 @@ class PinLoop(Loop):
         self._timer.init(period=w[PERIOD], tick_hz=1000000, callback=self._sample.callback, **options)
         w[DUE] = (ticks_us() + w[PERIOD]) & MASK
         w[STATE] = RUNNING
+
+
+def _esp32_timers() -> "Any":
+    from steadyloop.loops import esp32_timers
+
+    return esp32_timers
