@@ -1,18 +1,18 @@
-"""The known-answer check: each law must give, on the board, the very integers that it gives here.
+"""The known-answer check: each law, the guard and a guarded loop must give the same integers on the board.
 
-A native code emitter has been seen to miscompile an expression on one architecture alone, so the laws are
-proved on the board that will run them. Both sides start from the same coefficients, made here.
+Native code emitters have been seen to miscompile an expression on one architecture alone, so the firmware is
+checked on the board that will run it. Both sides run the same trials, from coefficients that are made here.
 """
 
 import inspect
 import random
 import struct
-import zlib
 from base64 import b64decode, b64encode
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import steadyloop
+from steadyloop.generated.sample_words import DUE, WAITING
 from steadyloop_host.errors import BoardError
 from steadyloop_host.flash.survey import ask
 from steadyloop_host.link.repl import BoardTraceback, Repl
@@ -20,42 +20,81 @@ from steadyloop_sim.laws import RECORDS
 
 _COMMON = {"dt": 0.1, "y_range": (-1.0, 3.0), "u_range": (-4.0, 6.0)}
 _OPTIONS = {"slew": 11.3, "deadband": 0.0001}  # Each case runs again with these, and if it can with `wrap`.
-_LAST = 16  # So many samples at the end run on new words, as after `adopt`, with limits and a feed.
+_LAST = 24  # So many samples at the end follow a change of gains, then limits and a feed, then a hand-over.
+_OTHER_DT = 0.13  # The same gains at this dt are other coefficients, for any law.
 _GUARDS: list[dict[str, Any]] = [
     {"y_limits": (-0.5, 2.5), "stall": (0.1, 2.0), "patience": 0.3},
     {"stall": (0.1, 2.0), "patience": 3, "max_rate": 1, "max_fall": 0.8, "band": 0.02, "frozen": (99, 1)},
 ]
 
-_ON_THE_BOARD = """
-import binascii, gc, micropython, steadyloop
+# Each trial returns a CRC of the state that it ends in, and its outputs. CPython runs this text too.
+_TRIALS = """
+import binascii, gc, steadyloop
 from array import array
+from steadyloop.viper import micropython
+lock, unlock = (getattr(micropython, name, int) for name in ("heap_lock", "heap_unlock"))
 def words(text):
     return array("i", binascii.a2b_base64(text))
-inputs = words(%r)
+def load(text):
+    return steadyloop.load(list(words(text)))
+inputs, last = words(%r), %d
 count = len(inputs) // 2
-def play(step, outputs, first, last, third):
-    micropython.heap_lock()
+outputs = array("i", bytes(4 * count))
+def play(step, first, end, third=False):
+    lock()
     try:
-        for k in range(first, last):
+        for k in range(first, end):
             r, y = inputs[2 * k], inputs[2 * k + 1]
             outputs[k] = step(r, y, r) if third else step(r, y)
     finally:
-        micropython.heap_unlock()
-def check(dumped, last):
-    gc.collect()
-    law, outputs = steadyloop.load(list(words(dumped))), array("i", bytes(4 * count))
+        unlock()
+def result(*arrays):
+    return binascii.crc32(b"".join(map(bytes, arrays))), binascii.b2a_base64(outputs)
+def try_law(dumped, other):
+    law = load(dumped)
     step = law.step
-    play(step, outputs, 0, count - last, False)
-    law._use(array("i", law.w))
+    play(step, 0, count - last)
+    law.adopt(load(other))
+    play(step, count - last, count - 16)
     law.limit_counts(9000, 50000)
     law.feed_counts(-700)
-    play(step, outputs, count - last, count, False)
-    return binascii.crc32(law.w), binascii.b2a_base64(outputs)
-def check_guard(dumped):
-    guard, outputs = steadyloop.Guard(y_limits=(0, 1)), array("i", bytes(4 * count))
+    play(step, count - 16, count - 4)
+    law.resume(20000)
+    play(step, count - 4, count)
+    return result(law.w)
+def try_guard(dumped):
+    guard = steadyloop.Guard(y_limits=(0, 1))
     guard.w[:] = words(dumped)
-    play(guard.check, outputs, 0, count, True)
-    return binascii.crc32(guard.w), binascii.b2a_base64(outputs)
+    play(guard.check, 0, count, True)
+    return result(guard.w)
+class Pins:
+    def __init__(self):
+        self.y = self.u = self.w = self.due = self.now = 0
+    def init(self, callback, **_):
+        self.tick = callback
+    def deinit(self):
+        pass
+    def read(self):
+        return self.y
+    def write(self, u):
+        self.u = u
+    def step(self, r, y):
+        self.y = y if y %% 13 else None
+        self.w[self.due] = self.now()
+        self.tick(self)
+        return self.u
+def try_loop(dumped, guarding, due, waiting):
+    from steadyloop.loops.ticks import ticks_us
+    pins, guard, ring = Pins(), steadyloop.Guard(y_limits=(0, 1)), array("H", bytes(64))
+    law = load(dumped)
+    options = {"setpoint": 24000, "safe": 7, "guard": guard, "timer": pins, "dt": 500}
+    with steadyloop.PinLoop(law, pins.read, pins.write, **options) as loop:
+        guard.w[:], loop._w[waiting] = words(guarding), 1
+        loop._sample.record(ring)
+        loop._sample.aim(33000, 41)
+        pins.w, pins.due, pins.now = loop._w, due, ticks_us
+        play(pins.step, 0, count)
+    return result(law.w, guard.w, ring)
 """
 
 
@@ -67,33 +106,56 @@ class WrongAnswer(BoardError):
 
 
 def check_laws(repl: Repl, *, native: bool, on_law: Callable[[str], None] = lambda law: None) -> list[str]:
-    """Run every case on the board, with its heap locked, and return the laws' names. Raises `WrongAnswer`."""
-    pairs = inputs()
+    """Run every trial on the board, and return the laws' names. Raises `WrongAnswer`."""
+    program = _TRIALS % (encode_words([count for pair in inputs() for count in pair]), _LAST)
+    here: dict[str, Any] = {}
+    exec(program, here)
     other_way = "`steadyloop flash --source`" if native else "another MicroPython release"
     name = "the firmware"
     try:
-        repl.exec(_ON_THE_BOARD % encode_words([count for pair in pairs for count in pair]))
-        for name in RECORDS:
-            on_law(name)
-            for law in build_cases(name):
-                found = ask(repl, f"answer = check({encode_words(steadyloop.dump(law))!r}, {_LAST})")
-                _compare(name, found, _play(law, pairs), law.w, other_way)
-        name = "the guard"
-        for settings in _GUARDS:
-            guard = steadyloop.Guard(**settings)
-            guard.arm(0.1, (-1.0, 3.0), 0, False)
-            found = ask(repl, f"answer = check_guard({encode_words(guard.w)!r})")
-            _compare(name, found, [guard.check(r, y, r) for r, y in pairs], guard.w, other_way)
+        repl.exec(program)
+        for name, needs, calls in trials():
+            if name in RECORDS:
+                on_law(name)
+            _import(repl, program, needs)
+            for call in calls:
+                _compare(name, ask(repl, f"answer = {call}"), eval(call, here), other_way)
     except BoardTraceback as error:
         raise WrongAnswer(name, str(error), f"Try {other_way}.") from None
     return list(RECORDS)
 
 
-def build_cases(name: str) -> list[Any]:
+def trials() -> Iterator[tuple[str, list[str], list[str]]]:
+    """For each thing that is checked: its name, the firmware's names that it loads, and its trials."""
+    for name in RECORDS:
+        pairs = zip(build_cases(name), build_cases(name, dt=_OTHER_DT), strict=True)
+        calls = [f"try_law({_dump(law)!r}, {_dump(other)!r})" for law, other in pairs]
+        yield name, [steadyloop.law_class(name).__name__, "PID", "retune_counts"], calls
+    guards = [steadyloop.Guard(**settings) for settings in _GUARDS]
+    for guard in guards:
+        guard.arm(_COMMON["dt"], _COMMON["y_range"], 0, False)
+    yield "the guard", ["Guard"], [f"try_guard({encode_words(guard.w)!r})" for guard in guards]
+    arguments = _dump(build_cases("pid")[0]), encode_words(guards[0].w), DUE, WAITING
+    yield "a guarded loop", ["PID", "Guard", "PinLoop"], [f"try_loop{arguments}"]
+
+
+def _import(repl: Repl, program: str, names: list[str]) -> None:
+    """MicroPython keeps native code until a reset, and an ESP32 has little RAM that can hold it."""
+    statement = f"gc.collect()\nfrom steadyloop import {', '.join(names)}"
+    try:
+        repl.exec(statement)
+    except BoardTraceback as error:
+        if "MemoryError" not in error.traceback:
+            raise
+        repl.soft_reset()
+        repl.exec(program + statement)
+
+
+def build_cases(name: str, **common: float) -> list[Any]:
     kind = steadyloop.law_class(name)
     options = _OPTIONS | ({"wrap": True} if "wrap" in inspect.signature(kind.__init__).parameters else {})
     cases = [RECORDS[name].gains | changes for changes in RECORDS[name].checks]
-    return [kind(**_COMMON, **keywords) for keywords in (*cases, cases[0] | options)]
+    return [kind(**_COMMON | common, **keywords) for keywords in (*cases, cases[0] | options)]
 
 
 def inputs() -> list[tuple[int, int]]:
@@ -110,25 +172,14 @@ def inputs() -> list[tuple[int, int]]:
     return pairs + extremes + pairs[:_LAST]
 
 
-def _play(law: Any, pairs: list[tuple[int, int]]) -> list[int]:
-    """What `check` does on the board."""
-    outputs = [law.step(r, y) for r, y in pairs[:-_LAST]]
-    law.limit_counts(9000, 50000)
-    law.feed_counts(-700)
-    return outputs + [law.step(r, y) for r, y in pairs[-_LAST:]]
-
-
-def _compare(
-    name: str, found: tuple[int, bytes], known: list[int], words: Sequence[int], other_way: str
-) -> None:
-    state, encoded = found
-    outputs = struct.unpack(f"<{len(known)}i", b64decode(encoded))
+def _compare(name: str, found: tuple[int, bytes], known: tuple[int, bytes], other_way: str) -> None:
+    outputs = (struct.unpack(f"<{len(inputs())}i", b64decode(each[1])) for each in (found, known))
     faults = [
         f"at step {k}, step{pair} gave {wrong} where {right} is right"
-        for k, (pair, wrong, right) in enumerate(zip(inputs(), outputs, known, strict=True))
+        for k, (pair, wrong, right) in enumerate(zip(inputs(), *outputs, strict=True))
         if wrong != right
     ]
-    if state != zlib.crc32(_pack(words)):
+    if found[0] != known[0]:
         faults.append("its outputs are right, but the state that it is left in is not")
     if faults:
         raise WrongAnswer(
@@ -139,9 +190,9 @@ def _compare(
         )
 
 
-def _pack(words: Sequence[int]) -> bytes:
-    return struct.pack(f"<{len(words)}i", *words)
+def _dump(law: Any) -> bytes:
+    return encode_words(steadyloop.dump(law))
 
 
 def encode_words(words: Sequence[int]) -> bytes:
-    return b64encode(_pack(words))
+    return b64encode(struct.pack(f"<{len(words)}i", *words))

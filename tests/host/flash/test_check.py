@@ -70,6 +70,22 @@ def test_a_guard_that_never_trips_is_caught(virtual):
             check_laws(repl, native=False)
 
 
+def test_a_change_of_gains_that_does_nothing_is_caught(virtual):
+    with virtual.repl() as repl:
+        repl.exec("from steadyloop.laws import retune\nretune._differ = lambda *_: False")
+        with pytest.raises(BoardError, match=rf"^pid failed .* at step {len(inputs()) - 24},"):
+            check_laws(repl, native=False)
+
+
+def test_a_loop_that_does_not_ask_its_guard_is_caught(virtual):
+    with virtual.repl() as repl:
+        repl.exec(
+            "from steadyloop import PinLoop\nPinLoop._use = lambda self, law: self._sample.use(law, None)"
+        )
+        with pytest.raises(BoardError, match=r"^a guarded loop failed .* at step \d+, .* gave"):
+            check_laws(repl, native=False)
+
+
 @pytest.mark.slow
 def test_machine_code_that_fails_gives_way_to_viper(blank, monkeypatch):
     """The Unix port runs no Thumb code, so a wrong kernel in viper stands in for it."""
