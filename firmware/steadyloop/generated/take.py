@@ -18,7 +18,7 @@ def take(self, r: int, y: int) -> int:
     bad = bounds[8]
     r2 = w[3]
     if r >> 16:
-        if r == -1073741824:
+        if r == -1073741823 - 1:
             r = -1
         elif w[1] & 2:
             r = r & 65535
@@ -96,7 +96,7 @@ def take(self, r: int, y: int) -> int:
     if w[1] & 8:
         ring = ptr16(self.ring)
         r = (w[11] & w[14]) << 2
-        ring[r] = w[11] & 65535
+        ring[r + 0] = w[11] & 65535
         ring[r + 1] = w[3]
         ring[r + 2] = w[4]
         ring[r + 3] = w[5]

@@ -37,7 +37,7 @@ def tick(self, failed: int) -> int:
                 read = int(_read_counts(_read()))
                 r2 = w[3]
                 if read >> 16:
-                    if read == -1073741824:
+                    if read == -1073741823 - 1:
                         read = -1
                     elif w[1] & 2:
                         read = read & 65535

@@ -230,18 +230,19 @@ def _copy_options(w: "array[int]", source: "array[int]", extras: int) -> None:
         w[extras + _FLAGS] |= _IN_USE
 
 
-# In viper, since bytecode would allocate to read a word of 31 bits.
+# In viper, since bytecode would allocate to read a word of 31 bits. An index must not be among the first three
+# variables: those are in registers, and for RISC-V v1.26 and v1.27 shift such an index in place.
 @micropython.viper
-def _copy(w: object, source: object, at: int, end: int):  # type: ignore[no-untyped-def]
-    to, words = ptr32(w), ptr32(source)
+def _copy(w: object, source: object, first: int, end: int):  # type: ignore[no-untyped-def]
+    to, words, at = ptr32(w), ptr32(source), first
     while at < end:
         to[at] = words[at]
         at += 1
 
 
 @micropython.viper
-def _differ(w: object, other: object, at: int, end: int) -> bool:
-    one, two = ptr32(w), ptr32(other)
+def _differ(w: object, other: object, first: int, end: int) -> bool:
+    one, two, at = ptr32(w), ptr32(other), first
     while at < end and one[at] == two[at]:
         at += 1
     return at < end

@@ -14,6 +14,7 @@ from steadyloop.parts.words import Driven, lay_out
 from steadyloop_sim.inliner.jumps import with_short_jumps
 from steadyloop_sim.inliner.tidy import tidy
 from steadyloop_sim.inliner.translate import translate
+from steadyloop_sim.inliner.trees import SMALL, number
 from steadyloop_sim.inputs.errors import InputError
 
 
@@ -78,9 +79,31 @@ def _flat(kernel: Any, words: type, name: str, parameters: tuple[str, ...], arra
     kind, array = ("object", "_w") if driving else ("int", array)
     arguments = (ast.parse(f"int({each})", mode="eval").body for each in parameters)  # A uint16 would wrap.
     body = tidy(translate(kernel, state, *arguments))
-    for node in ast.walk(ast.Module(body, [])):
-        if isinstance(node, ast.While) and not node.body:
-            node.body = [ast.Pass()]
-    lines = [f"w = ptr32(self.{array})", *ast.unparse(ast.Module(with_short_jumps(body), [])).split("\n")]
+    module = _ForBoards(parameters).visit(ast.Module(body, []))
+    lines = [
+        f"w = ptr32(self.{array})",
+        *ast.unparse(ast.Module(with_short_jumps(module.body), [])).split("\n"),
+    ]
     head = f"def {name}(self, {', '.join(f'{each}: {kind}' for each in parameters)}) -> {kind}:"
     return Flat("@micropython.viper\n" + "\n    ".join([head, *lines]) + "\n", layout)
+
+
+class _ForBoards(ast.NodeTransformer):
+    """Avoids what a board's own compiler gets wrong, where mpy-cross may not."""
+
+    def __init__(self, in_registers: tuple[str, ...]) -> None:
+        self.in_registers = in_registers
+
+    def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
+        """For RISC-V, v1.26 and v1.27 shift an index in place. So give them a copy."""
+        if isinstance(node.slice, ast.Name) and node.slice.id in self.in_registers:
+            node.slice = ast.BinOp(node.slice, ast.Add(), number(0))
+        return self.generic_visit(node)
+
+    def visit_Constant(self, node: ast.Constant) -> ast.AST:
+        """Without its sign, the least literal is too large for a 32-bit board."""
+        return ast.BinOp(number(SMALL[1]), ast.Sub(), number(1)) if node.value == SMALL[0] else node
+
+    def visit_While(self, node: ast.While) -> ast.AST:
+        node.body = node.body or [ast.Pass()]
+        return self.generic_visit(node)
