@@ -83,20 +83,9 @@ def rv32(image):
     qemu = shutil.which("qemu-system-riscv32") or pytest.skip("qemu-system-riscv32 is not on PATH")
     with socket.create_server(("127.0.0.1", 0)) as listener:
         listener.settimeout(60)
-        options = [
-            "-machine",
-            "virt",
-            "-bios",
-            "none",
-            "-nodefaults",
-            "-display",
-            "none",
-            "-nic",
-            "none",
-            "-serial",
-        ]
+        options = ["-machine", "virt", "-bios", "none", "-nodefaults", "-display", "none", "-nic", "none"]
         port = f"tcp:127.0.0.1:{listener.getsockname()[1]},nodelay=on"
-        with subprocess.Popen([qemu, *options, port, "-kernel", image]) as process:
+        with subprocess.Popen([qemu, *options, "-serial", port, "-kernel", image]) as process:
             try:
                 with listener.accept()[0] as connection:
                     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

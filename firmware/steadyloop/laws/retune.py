@@ -230,8 +230,8 @@ def _copy_options(w: "array[int]", source: "array[int]", extras: int) -> None:
         w[extras + _FLAGS] |= _IN_USE
 
 
-# In viper, since bytecode would allocate to read a word of 31 bits. An index must not be among the first three
-# variables: those are in registers, and for RISC-V v1.26 and v1.27 shift such an index in place.
+# In viper, since bytecode would allocate to read a word of 31 bits. An index must not be among the first
+# three variables: those are in registers, and for RISC-V v1.26 and v1.27 shift such an index in place.
 @micropython.viper
 def _copy(w: object, source: object, first: int, end: int):  # type: ignore[no-untyped-def]
     to, words, at = ptr32(w), ptr32(source), first
