@@ -7,6 +7,12 @@ import steadyloop.loops.timer
 from steadyloop import PID, PinLoop
 
 
+def pytest_itemcollected(item):
+    """Mark each test in a file that imports a way to the emulated Pico."""
+    if {"new_pico", "pico_image", "pico_with"} & vars(getattr(item, "module", pytest)).keys():
+        item.add_marker("pico")
+
+
 def pytest_collection_finish():
     """Spare the collector from walking every imported module again and again."""
     gc.freeze()

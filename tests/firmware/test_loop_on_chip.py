@@ -3,7 +3,7 @@
 import pytest
 
 from steadyloop_host.link.repl import BoardTraceback
-from support.micropython import IMAGES, new_pico
+from support.images import pico_with, releases
 
 pytestmark = pytest.mark.slow
 
@@ -26,9 +26,9 @@ pin = Pin(2)
 """
 
 
-@pytest.fixture(scope="module", params=IMAGES)
+@pytest.fixture(scope="module", params=releases("usual", "newest"))
 def pico(request):
-    pico = new_pico(image=request.param)
+    pico = pico_with(request.param)
     pico.exec(SETUP)
     pico.mcu.adc.channel_values[0] = 2048
     return pico

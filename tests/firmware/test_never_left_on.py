@@ -6,7 +6,8 @@ import pytest
 
 from steadyloop.moved import released_modules
 from steadyloop_host.link.repl import BoardTraceback
-from support.micropython import IMAGES, new_pico
+from support.images import pico_with, releases
+from support.micropython import new_pico
 
 pytestmark = pytest.mark.slow
 
@@ -42,7 +43,7 @@ def dive(depth, ms):
     except RuntimeError:
         return 0
 """
-FORMS = [(image, viper) for image in IMAGES for viper in (False, True)]
+FORMS = [(image, viper) for image in releases("usual", "newest") for viper in (False, True)]
 
 
 @pytest.fixture(
@@ -50,7 +51,7 @@ FORMS = [(image, viper) for image in IMAGES for viper in (False, True)]
 )
 def board(request):
     image, viper = request.param
-    pico = new_pico(image=image, viper=viper)
+    pico = pico_with(image, viper=viper)
     pico.viper = viper
     pico.exec(SETUP)
     return pico

@@ -2,7 +2,6 @@
 
 import importlib.util
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -13,7 +12,7 @@ import pytest
 
 import steadyloop
 from steadyloop_host.emulator import Pico, find_image
-from steadyloop_host.emulator.image import ImageMissing, cache_folder
+from steadyloop_host.emulator.image import ImageMissing
 from steadyloop_host.link.repl import BoardTraceback
 
 
@@ -25,25 +24,9 @@ def pico_image():
         pytest.skip(" ".join(str(error).split()))
 
 
-def newer_image():
-    """The latest Pico image in the cache folder that has a hard timer, as MicroPython has from v1.26."""
-    versions = {
-        path: re.search(r"v(\d+)\.(\d+)", path.name) for path in cache_folder().glob("RPI_PICO-*.uf2")
-    }
-    found = sorted((int(v[1]), int(v[2]), path) for path, v in versions.items() if v)
-    if not found or found[-1][:2] < (1, 26):
-        pytest.skip(
-            "no Pico image of MicroPython v1.26 or later is in the cache folder; see docs/architecture.md"
-        )
-    return found[-1][2]
-
-
-IMAGES = {"usual": pico_image, "newer": newer_image}
-
-
-def new_pico(*, firmware=True, image="usual", viper=False):
+def new_pico(*, firmware=True, viper=False):
     """An emulated Pico of the test's own."""
-    return Pico(IMAGES[image](), firmware=firmware, viper=viper)
+    return Pico(pico_image(), firmware=firmware, viper=viper)
 
 
 def unix_command():

@@ -34,11 +34,16 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
+# The first and last MicroPython whose source has been read for what a FastLoop relies on: see docs/fast.md.
+RELEASES = (1, 23), (1, 29)
+
 _SHORTEST = const(4)  # microseconds
 _LONGEST = const(1000)  # The ADC cannot pace itself much more slowly.
 _SHARE = const(90)  # the percentage of a period that the longest sample may take
 _GPIO_CONTROL = const(0x40014004)  # of GPIO 0; each has two words
 _PWM_FUNCTION = const(4)
+
+_latest: "list[Sampler]" = []  # of the last start, which may still have the interrupts
 
 
 class FastSample(Sample):
@@ -100,6 +105,8 @@ class FastLoop(Loop):
             return
         if in_use():
             raise RuntimeError("another FastLoop is running, and the chip has one ADC")
+        for earlier in _latest:
+            earlier.release()
         for gpio in range(self._pins[0] & 14, 30):
             drives = machine.mem32[_GPIO_CONTROL + 8 * gpio] & 31 == _PWM_FUNCTION
             if drives and (gpio ^ self._pins[0]) & 14 == 0 and gpio not in self._pins:
@@ -118,6 +125,7 @@ class FastLoop(Loop):
         sampler.connect(type(self.law).step.bind(self.law), self._sample.bounds)
         self._sample.sampler = self._last_words.sampler = sampler
         self._sample.bind()
+        _latest[:] = [sampler]
         _started[:] = [loop for loop in _started if loop._w[STATE] or not isinstance(loop, Sampler)] + [
             sampler
         ]
@@ -144,7 +152,6 @@ class FastLoop(Loop):
         self.stop()  # The handler would never hear Ctrl-C.
 
     def _nap(self, periods: int) -> int:
-        self._sample.sampler.inspect()
         return periods * self._w[PERIOD] // 1000
 
     def _new_sampler(self, w: "array[int]") -> Sampler:
@@ -209,13 +216,24 @@ def _with_finaliser(instance: "Any") -> "Any":
 
 
 def _handler() -> bytes:
-    machine = getattr(sys.implementation, "_machine", "")
-    if not machine.endswith("RP2040") or not hasattr(__import__("machine").Timer, "__del__"):
+    if not getattr(sys.implementation, "_machine", "").endswith("RP2040"):
         raise RuntimeError("FastLoop runs only on the RP2040; use PinLoop here")
+    if not RELEASES[0] <= sys.implementation.version[:2] <= RELEASES[1]:
+        raise RuntimeError(
+            "FastLoop is known to stop safely only on MicroPython %d.%d to %d.%d, and this is %d.%d. "  # noqa: UP031
+            % (RELEASES[0] + RELEASES[1] + sys.implementation.version[:2])
+            + "Install one of those or a later Steadyloop, or use PinLoop"
+        )
+    if not hasattr(__import__("machine").Timer, "__del__"):
+        raise RuntimeError("FastLoop needs machine.Timer's finaliser, which this build lacks; use PinLoop")
     try:
         return __import__("steadyloop.fast_handler", None, None, ("CODE",)).CODE
     except ImportError:
-        raise RuntimeError("FastLoop needs the machine code that `steadyloop flash` installs; or use PinLoop")
+        try:  # `flash` leaves this module where it installs no machine code.
+            why = __import__("steadyloop.why_viper", None, None, ("WHY",)).WHY
+        except ImportError:
+            why = "only `steadyloop flash` installs that"
+    raise RuntimeError(f"FastLoop needs machine code, and {why}. PinLoop runs without it")
 
 
 def _check_law(law: object) -> None:

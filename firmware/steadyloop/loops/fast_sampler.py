@@ -1,6 +1,8 @@
 """The RP2040 under a FastLoop: a PWM slice sets the pace, and its wrap interrupt takes each sample.
 
 The ADC runs free at the same period, from the same crystal, and ends a conversion just before each wrap.
+The handler empties the ADC's FIFO. If the slice is halted, as in a soft reset, the FIFO fills, and its
+interrupt brings the handler, which sets the safe output.
 The handler is machine code that `steadyloop flash` installs: see compiler/interrupt.py on the host.
 Addresses and bits are those of the Pico SDK's hardware/regs.
 """
@@ -17,10 +19,14 @@ if TYPE_CHECKING:
 _ADC_BASE = const(0x4004C000)
 _CS = const(0)  # words from there
 _RESULT = const(1)
+_FCS = const(2)
+_FIFO = const(3)
 _PACE = const(4)  # DIV
+_FIFO_INTE = const(6)
 _ENABLED = const(1)  # bits of CS
 _ONCE = const(4)
 _MANY = const(8)
+_COLLECT = const(0x3000001)  # FCS: keep the results, and interrupt at the third
 
 _PWM_BASE = const(0x40050000)
 _CSR = const(0)  # words of a slice, which has five
@@ -37,8 +43,12 @@ _ICER = const(32)
 _ISPR = const(64)
 _ICPR = const(96)
 _IPR1 = const(193)
+_IPR5 = const(197)
 _VTOR = const(0xE000ED08)
 _WRAP_IRQ = const(4)
+_FIFO_IRQ = const(22)
+_IRQS = const(1 << _WRAP_IRQ | 1 << _FIFO_IRQ)
+_CPUID = const(0xD0000000)  # 0 or 1. Each core has its own NVIC, but they share the vectors.
 _SYSTICK = const(0xE000E010)  # control, reload and count
 _MICROSECONDS = const(0x40054028)  # TIMERAWL
 
@@ -51,24 +61,28 @@ _RING = const(2)
 _LAW = const(3)  # a bound step in machine code
 _ADC = const(4)
 _SLICE = const(5)
-_VECTOR = const(6)
+_VECTORS = const(6)  # from IRQ 0
 _HANDLER = const(7)
-_OLD_HANDLER = const(8)
+_OLD_WRAP = const(8)  # what the two vectors held
+_OLD_FIFO = const(9)
 # Settings
-_BIT = const(9)  # the slice's
-_CONVERT = const(10)  # what the ADC's CS should hold
-_DIVIDER = const(11)
-_LAST = const(12)  # what TOP should hold
-_ZERO = const(13)  # the u at which both pins are low
-_GAIN = const(14)  # steps of the PWM for a count of u, in Q16
-_FORWARD = const(15)  # the shift to the half of CC that u above _ZERO drives
+_BIT = const(10)  # the slice's
+_CONVERT = const(11)  # what the ADC's CS should hold
+_DIVIDER = const(12)
+_LAST = const(13)  # what TOP should hold
+_ZERO = const(14)  # the u at which both pins are low
+_GAIN = const(15)  # steps of the PWM for a count of u, in Q16
+_FORWARD = const(16)  # the shift to the half of CC that u above _ZERO drives
+# What `stop` has to undo
+_CORE = const(17)  # 1 more than the core whose interrupts are hooked, or 0
+_DRIVING = const(18)  # whether the slice and the ADC are in use
 # The handler's own
-_DUE = const(16)  # the microsecond from which the next sample may be taken
-_BEHIND = const(17)  # samples in a row that ended after the next was due
-_BEHIND_AT = const(18)  # the number of the last of them
-_FAULT = const(19)
-_FIRST = const(20)  # where these words are, just before the code
-_WORDS = const(21)
+_DUE = const(19)  # the microsecond from which the next sample may be taken
+_BEHIND = const(20)  # samples in a row that ended after the next was due
+_BEHIND_AT = const(21)  # the number of the last of them
+_FAULT = const(22)
+_FIRST = const(23)  # where these words are, just before the code
+_WORDS = const(24)
 
 _TOO_SLOW = const(1)  # faults
 _TAKEN = const(2)
@@ -93,7 +107,7 @@ class Sampler:
         h[_FIRST] = _address(h)
         self.point(_LOOP, w)
         h[_ADC], h[_SLICE] = _ADC_BASE, _PWM_BASE + 20 * number
-        h[_VECTOR], h[_HANDLER] = mem32[_VTOR] + 4 * (16 + _WRAP_IRQ), _address(h) + 4 * _WORDS + 1
+        h[_VECTORS], h[_HANDLER] = mem32[_VTOR] + 4 * 16, _address(h) + 4 * _WORDS + 1
         h[_BIT], h[_CONVERT] = 1 << number, adc - 26 << 12 | _MANY | _ENABLED
         h[_DIVIDER], h[_LAST] = dividers[0] << 4, steps - 1
         h[_ZERO], h[_GAIN] = zero, ((steps << 16) + (reach >> 1)) // reach
@@ -129,14 +143,20 @@ class Sampler:
 
     @micropython.viper
     def stop(self):  # type: ignore[no-untyped-def]
-        """Set the safe output and unhook the handler. The handler has this function compiled in, too."""
+        """Unhook the handler and set the safe output. The handler has this function compiled in, too."""
         h = ptr32(self.block)
-        vector = ptr32(h[_VECTOR])
-        if vector[0] == h[_HANDLER]:
+        # The other core must leave the vectors: it cannot cancel an interrupt that is on its way to this one.
+        if h[_CORE] == ptr32(_CPUID)[0] + 1:
+            nvic, vectors = ptr32(_NVIC), ptr32(h[_VECTORS])
+            nvic[_ICER] = _IRQS
+            vectors[_WRAP_IRQ] = h[_OLD_WRAP]
+            vectors[_FIFO_IRQ] = h[_OLD_FIFO]
+            h[_CORE] = 0
+        if h[_DRIVING]:
+            h[_DRIVING] = 0  # First: a sample on the other core sets it again when it sees STOPPED.
+            adc = ptr32(h[_ADC])
             ptr32(_PWM_BASE)[_INTE] = 0
-            nvic = ptr32(_NVIC)
-            nvic[_ICER] = 1 << _WRAP_IRQ
-            nvic[_ICPR] = 1 << _WRAP_IRQ
+            adc[_FIFO_INTE] = 0
             w, pwm = ptr32(h[_LOOP]), ptr32(h[_SLICE])
             w[int(STATE)] = int(STOPPED)
             pwm[_CC] = int(self._compare(w[int(SAFE)]))
@@ -144,10 +164,15 @@ class Sampler:
             pwm[_TOP] = h[_LAST]
             pwm[_CSR] = 1  # A soft reset halts the counter, which would freeze the pin where it is.
             w[int(U)] = w[int(SAFE)]
-            adc = ptr32(h[_ADC])
             adc[_CS] = adc[_CS] & ~(_MANY | _ONCE)
             adc[_PACE] = 0
-            vector[0] = h[_OLD_HANDLER]
+            adc[_FCS] = 0
+
+    def release(self) -> None:
+        """Finish a stop that the other core began, so that a new loop can have the interrupts."""
+        self.stop()
+        if self.block[_CORE]:
+            raise RuntimeError("the other core started the last FastLoop; call its stop() there first")
 
     @micropython.viper
     def leave(self):  # type: ignore[no-untyped-def]
@@ -158,20 +183,12 @@ class Sampler:
         if h[_DUE] and pwm[_TOP] == h[_LAST] and pwm[_CC] == int(self._compare(ptr32(h[_LOOP])[int(SAFE)])):
             pwm[_CSR] = pwm[_CSR] | 1
 
-    @micropython.viper
-    def inspect(self):  # type: ignore[no-untyped-def]
-        """A halted slice gives no interrupt, so only the main program can notice it."""
-        h = ptr32(self.block)
-        if ptr32(h[_SLICE])[_CSR] != 1:
-            h[_FAULT] = _TAKEN
-            self.stop()
-
     def rehearse(self) -> "array[int]":
         """From now on, use stand-ins for the ADC and the slice. Returns them: word 1 is the ADC's result."""
         h = self.block
-        adc = array("I", (h[_CONVERT], 0, 0, 0, 0))
+        adc = array("I", (h[_CONVERT], 0, 0, 0, 0, 0, 0))
         self.point(_ADC, adc)
-        self.point(_SLICE, array("I", (0, 0, 0, 0, h[_LAST])))
+        self.point(_SLICE, array("I", (1, 0, 0, 0, h[_LAST])))
         h[_BIT] = 0  # The real slice may be running, and its wraps would pass for overruns.
         return adc
 
@@ -209,14 +226,18 @@ class Sampler:
     @micropython.viper
     def _hook(self):  # type: ignore[no-untyped-def]
         h = ptr32(self.block)
-        vector, nvic = ptr32(h[_VECTOR]), ptr32(_NVIC)
-        h[_OLD_HANDLER] = vector[0]
-        vector[0] = h[_HANDLER]
+        vectors, nvic = ptr32(h[_VECTORS]), ptr32(_NVIC)
+        h[_OLD_WRAP] = vectors[_WRAP_IRQ]
+        h[_OLD_FIFO] = vectors[_FIFO_IRQ]
+        vectors[_WRAP_IRQ] = vectors[_FIFO_IRQ] = h[_HANDLER]
+        h[_CORE] = ptr32(_CPUID)[0] + 1
+        h[_DRIVING] = 1
         h[_BEHIND] = h[_FAULT] = 0
         ptr32(h[_LOOP])[int(STATE)] = int(RUNNING)
         nvic[_IPR1] = nvic[_IPR1] & ~0xFF  # before every other interrupt
-        nvic[_ICPR] = 1 << _WRAP_IRQ
-        nvic[_ISER] = 1 << _WRAP_IRQ
+        nvic[_IPR5] = nvic[_IPR5] & ~0xFF0000  # and equal, so that neither interrupts the other
+        nvic[_ICPR] = _IRQS
+        nvic[_ISER] = _IRQS
 
     @micropython.viper
     def _go(self):  # type: ignore[no-untyped-def]
@@ -236,6 +257,10 @@ class Sampler:
         pwm[_CTR] = count
         slices[_INTR] = h[_BIT]
         slices[_INTE] = h[_BIT]
+        while adc[_FCS] >> 16 & 15:  # its level
+            _ = adc[_FIFO]
+        adc[_FCS] = _COLLECT
+        adc[_FIFO_INTE] = 1
         h[_DUE] = now[0] + _LEAD - 1
         adc[_PACE] = 48 * period - 1 << 8  # Its clock is 48 MHz, and this write restarts its count.
         adc[_CS] = convert ^ (_MANY | _ONCE)

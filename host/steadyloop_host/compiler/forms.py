@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 
+from steadyloop.loops.fast import RELEASES
 from steadyloop_host.compiler import mpy, thumb
 from steadyloop_host.compiler.mpy import Format
 
 MACHINE_CODE, VIPER = "machine code", "viper"
 
-# Machine code goes only to chips on which it has run inside MicroPython, and only to releases whose source
-# has been read for what glue.py relies on.
+# Machine code goes only to chips on which it has run inside MicroPython. The source of `RELEASES` has been
+# read for what glue.py relies on; a later release must pass trial.py.
 _PROVEN = (("RP2040", "armv6m"), ("RP2350", "armv7emsp"))
 _FORMAT = "6.3"
-_RELEASES = ((1, 23), (1, 28))
 
 # A program for the board, whose `answer` is what `choose` takes.
 SURVEY = """
@@ -28,6 +28,7 @@ class Form:
     arch: str | None
     machine_code: bool
     reason: str  # why it is no better than this
+    on_trial: bool = False  # Its MicroPython is later than any that has been read.
 
     @property
     def kernels(self) -> str:
@@ -51,9 +52,8 @@ def choose(machine: str, version: tuple[int, ...], word: int) -> Form:
         return Form(None, False, mpy.compiler_fault() or foreign)
     if not any(chip in machine and native.arch == arch for chip, arch in _PROVEN):
         return Form(native.arch, False, "machine code is only for the RP2040 and the RP2350's Arm cores")
-    if native.version != _FORMAT or not _RELEASES[0] <= tuple(version[:2]) <= _RELEASES[1]:
-        first, last = (".".join(map(str, release)) for release in _RELEASES)
-        return Form(native.arch, False, f"machine code is only for MicroPython {first} to {last}")
+    if native.version != _FORMAT:
+        return Form(native.arch, False, f"machine code is only for .mpy {_FORMAT}, not {native.version}")
     if not thumb.available():
         return Form(native.arch, False, "machine code needs llvmlite 0.44 or later, and none works here")
-    return Form(native.arch, True, "compiled by LLVM")
+    return Form(native.arch, True, "compiled by LLVM", on_trial=tuple(version[:2]) > RELEASES[1])

@@ -4,17 +4,22 @@
 """
 
 from steadyloop.generated.guard_words import BUSY, COUNT, LOW
-from steadyloop.generated.sample_words import CAUSE, MISSING, PERIOD, RUNNING, SAFE, STATE, U
+from steadyloop.generated.sample_words import MISSING, PERIOD, RUNNING, STATE, U
 from steadyloop.loops.fast_sampler import (
     _ADC,
     _BEHIND,
     _BEHIND_AT,
     _BIT,
     _CC,
+    _COLLECT,
     _CONVERT,
     _CS,
+    _CSR,
+    _DRIVING,
     _DUE,
     _FAULT,
+    _FCS,
+    _FIFO,
     _GUARD,
     _INTR,
     _LAST,
@@ -62,6 +67,8 @@ def handler() -> None:
     else:
         hurry(h, w, y)
     volatile32(h[_SLICE])[_CC] = compare(h, w[U])
+    _ = adc[_FIFO]
+    _ = adc[_FIFO]  # Twice, so that the results of a machine.ADC cannot pile up.
     if slices[0] & h[_BIT] or volatile32(w)[STATE] != RUNNING:
         end_badly(h, w)
 
@@ -107,10 +114,17 @@ def pass_by(h: ptr32, periods: int, overruns: int) -> None:
 @cold
 def catch_up(h: ptr32, w: ptr32, late: int) -> int:
     """Account for an interrupt outside its period. Returns whether to take a sample."""
-    if volatile32(h[_SLICE])[_TOP] != h[_LAST]:
+    if volatile32(w)[STATE] != RUNNING:  # The other core has stopped the loop.
+        stop(h)
+        return 0
+    pwm, adc = volatile32(h[_SLICE]), volatile32(h[_ADC])
+    if pwm[_TOP] != h[_LAST] or pwm[_CSR] != 1:
         give_up(h, _TAKEN)
         return 0
-    if late < 0:  # The last sample was so late that it stood for this one.
+    while adc[_FCS] >> 16 & 15:  # its level
+        _ = adc[_FIFO]
+    adc[_FCS] = _COLLECT  # Only the emulator needs this, to end the interrupt.
+    if late < 0:  # The FIFO has interrupted, or the last sample was so late that it stood for this one.
         return 0
     missed = late // w[PERIOD]
     h[_DUE] += missed * w[PERIOD]
@@ -120,12 +134,8 @@ def catch_up(h: ptr32, w: ptr32, late: int) -> int:
 
 @cold
 def end_badly(h: ptr32, w: ptr32) -> None:
-    if w[CAUSE]:
+    if w[STATE] != RUNNING:  # A trip; or the other core has stopped the loop in the middle of this sample.
         give_up(h, 0)
-        return
-    if w[STATE] != RUNNING:  # The other core has stopped the loop in the middle of this sample.
-        w[U] = w[SAFE]
-        volatile32(h[_SLICE])[_CC] = compare(h, w[SAFE])
         return
     # The output has missed its wrap. A run of these would leave Python no time at all, even for Ctrl-C.
     pass_by(h, 0, 1)
@@ -138,4 +148,5 @@ def end_badly(h: ptr32, w: ptr32) -> None:
 @cold
 def give_up(h: ptr32, fault: int) -> None:
     h[_FAULT] = fault
+    h[_DRIVING] = 1  # This sample may have overwritten the safe output that the other core set.
     stop(h)

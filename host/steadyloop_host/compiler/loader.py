@@ -1,16 +1,14 @@
 """Import a .mpy file that is held in memory. This file runs on the board, as steadyloop.loader.
 
 It is installed only beside machine code that has passed its checks, so importing it is also how a program
-asks whether it may use machine code.
+asks whether it may use machine code. It imports no firmware, since trial.py runs it before there is any.
 """
 
 import io
 import sys
 from binascii import a2b_base64, crc32
 
-from steadyloop.viper import const
-
-TYPE_CHECKING = const(False)
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 

@@ -6,16 +6,18 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 import steadyloop
+from steadyloop.loops.fast import RELEASES
 from steadyloop_host import boards
 from steadyloop_host.boards.ports import find_port, open_port
 from steadyloop_host.boards.profiles import profile_of
+from steadyloop_host.compiler import trial
 from steadyloop_host.compiler.forms import Form
 from steadyloop_host.errors import BoardError
 from steadyloop_host.flash import staging
 from steadyloop_host.flash.check import WrongAnswer, check_laws
 from steadyloop_host.flash.own import Module, read_modules
-from steadyloop_host.flash.survey import PACKAGE, Identity, identify
-from steadyloop_host.link.repl import Repl
+from steadyloop_host.flash.survey import PACKAGE, Identity, ask, identify
+from steadyloop_host.link.repl import BoardTraceback, Repl
 from steadyloop_sim.inputs.errors import InputError
 
 __all__ = ["Flashed", "flash"]
@@ -95,6 +97,9 @@ class _Flasher:
         if source or (viper and form.arch):
             form = Form(None if source else form.arch, False, "as asked")
         failed = None
+        if form.on_trial and (fault := self.try_machine_code(board)):
+            failed = f"machine code failed its trial on MicroPython {board.version}: {fault}"
+            form = form.as_viper(failed)
         try:
             wanted, checked = self.install(board, form)
         except WrongAnswer as error:
@@ -127,9 +132,26 @@ class _Flasher:
             modules=[f"{board.lib}/{module.file(form)[0]}" for module in self.own],
         )
 
+    def try_machine_code(self, board: Identity) -> str | None:
+        """What is wrong with machine code on this board, if anything. No file is changed."""
+        self.progress(0, None, "trying machine code")
+        try:
+            answers = (ask(self.repl, program) for program in trial.programs(str(board.format.arch)))
+            fault = next(filter(None, answers), None)
+        except BoardTraceback as error:
+            fault = error.traceback.splitlines()[-1]
+        except BoardError as error:
+            raise BoardError(
+                f"{error}\nIt was trying machine code on MicroPython {board.version}, which is newer than "
+                "this Steadyloop. No file was changed. Reset the board, and flash again with --viper."
+            ) from None
+        self.repl.soft_reset()
+        return fault
+
     def install(self, board: Identity, form: Form) -> tuple[list[str], list[str]]:
         """Install the firmware in this form and check it. Returns its files, and the laws that passed."""
-        wanted, own = form.files(), dict(module.file(form) for module in self.own)
+        wanted = form.files() | _note_for_fast_loop(board, form)
+        own = dict(module.file(form) for module in self.own)
         plan, new = staging.prepare(self.repl, board.lib, wanted)
         new |= own
         self.total = self.done + len(new) + len(steadyloop.LAWS)
@@ -158,6 +180,14 @@ class _Flasher:
         self.done += 1
 
 
+def _note_for_fast_loop(board: Identity, form: Form) -> dict[str, bytes]:
+    """The module from which a FastLoop's error takes the reason that there is no machine code."""
+    if form.machine_code or not board.has_fast_loop:
+        return {}
+    why = f"`steadyloop flash` installed {'viper' if form.arch else 'source'} ({form.reason})"
+    return {"why_viper.py": f"WHY = {why!r}\n".encode()}
+
+
 def _refuse_rivals(board: Identity, force: bool) -> None:
     if board.rivals and not force:
         raise InputError(
@@ -171,6 +201,16 @@ def _warnings(
 ) -> Iterator[str]:
     if failed:
         yield f"{failed}, so the laws went as viper, which passed. Please report this."
+    if board.has_fast_loop and board.best.on_trial:
+        yield (
+            f"FastLoop will not run on MicroPython {board.version}: it is known to stop safely only up to "
+            f"{'.'.join(map(str, RELEASES[1]))}. PinLoop is not affected."
+        )
+    if board.starts_pwm_high:
+        yield (
+            f"on an ESP32, MicroPython {board.version} starts each new PWM at 50 % or more, for about one of "
+            "its periods, whatever duty is given. If that pulse could do harm, install v1.26 or later."
+        )
     if fell_back:
         yield (
             f"{board.best.reason}, so the firmware went as source. "

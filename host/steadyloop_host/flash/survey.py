@@ -82,6 +82,16 @@ class Identity:
     has_main: bool
     best: Form  # the quickest form of the firmware that it can have
 
+    @property
+    def has_fast_loop(self) -> bool:
+        """Whether its chip is the one that FastLoop runs on."""
+        return self.machine.endswith("RP2040")
+
+    @property
+    def starts_pwm_high(self) -> bool:
+        """Whether a new PWM runs for a moment before it takes the duty that it was given."""
+        return "ESP32" in self.machine and tuple(map(int, self.version.split(".")[:2])) < (1, 26)
+
 
 def ask(repl: Repl, program: str) -> Any:
     """Run `program` and return its `answer`, picked out of whatever a timer started by boot.py prints."""

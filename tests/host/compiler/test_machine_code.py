@@ -6,28 +6,19 @@ import pytest
 
 import steadyloop
 from steadyloop_host.compiler import forms, mpy, thumb
-from steadyloop_host.emulator import Pico
 from steadyloop_host.flash.check import check_laws
 from steadyloop_host.link.repl import BoardTraceback
+from support.images import pico_with, releases
 from support.laws import build
-from support.micropython import pico_image
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not thumb.available(), reason="llvmlite is not installed")]
 
-OLDEST = "RPI_PICO-20240602-v1.23.0.uf2"
 PICO = ("Raspberry Pi Pico with RP2040", (1, 25, 0), 0x1306)
 
 
-def oldest_image():
-    image = pico_image().with_name(OLDEST)
-    if not image.exists():
-        pytest.skip(f"{image} is not on this machine")
-    return image
-
-
-@pytest.fixture(scope="module", params=["v1.25", "v1.23"])
+@pytest.fixture(scope="module", params=releases("oldest", "newest"))
 def chip(request):
-    return Pico(pico_image() if request.param == "v1.25" else oldest_image())
+    return pico_with(request.param)
 
 
 @pytest.fixture
@@ -41,8 +32,9 @@ def pico(chip):
     return chip
 
 
-def test_the_oldest_release_gives_the_known_answers():
-    assert len(check_laws(Pico(oldest_image()).repl, native=True)) == len(steadyloop.LAWS)
+def test_the_release_gives_the_known_answers(chip):
+    chip.repl.soft_reset()
+    assert len(check_laws(chip.repl, native=True)) == len(steadyloop.LAWS)
 
 
 def test_it_clamps_and_refuses_as_viper_does(pico):
@@ -100,13 +92,18 @@ def locked():
         (("Raspberry Pi Pico2 with RP2350-RISCV", (1, 24, 0), 0x2F06), "viper", "only for the RP2040"),
         (("Generic ESP32 module with ESP32", (1, 26, 0), 0x2B06), "viper", "only for the RP2040"),
         (("Seeed XIAO with SAMD21G18A", (1, 25, 0), 0x1306), "viper", "only for the RP2040"),
-        ((PICO[0], (1, 99, 0), 0x1306), "viper", "only for MicroPython 1.23 to"),
+        ((PICO[0], (1, 99, 0), 0x1307), "viper", ".mpy 7.3"),
         ((PICO[0], (1, 22, 2), 0x1206), "viper", ".mpy 6.2"),
     ],
 )
 def test_machine_code_goes_only_where_it_has_run(board, kernels, reason):
     form = forms.choose(*board)
     assert form.kernels == kernels and reason in form.reason
+
+
+def test_only_a_release_that_has_not_been_read_is_on_trial():
+    chosen = [forms.choose(PICO[0], (1, minor, 0), PICO[2]) for minor in (23, 29, 99)]
+    assert [(form.machine_code, form.on_trial) for form in chosen] == [(True, False)] * 2 + [(True, True)]
 
 
 def test_a_missing_or_faulty_compiler_costs_only_what_needs_it(monkeypatch):
