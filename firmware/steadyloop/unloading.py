@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 # Parts of the names of modules to free: after a constructor, and at a loop's start. A class holds all that it
 # needs of generated/. A loop's own code stays until the start, since nothing feeds a watchdog before that,
-# and loading a module takes 20 ms.
+# and loading a module takes 20 ms. An ESP32 never frees native code, so none with any may be loaded twice.
 _BUILT = (".generated", "_point", "_coefficients", ".checks", ".names", ".viper", ".ticks", ".unloading")
 _STARTED = ("_seldom", ".checks", ".unloading")
 

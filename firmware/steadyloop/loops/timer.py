@@ -62,7 +62,7 @@ class TimerSample(Sample):
         if hasattr(tick, "bind"):
             self.callback = tick.bind(self)
         else:
-            from steadyloop.loops.viper_callback import callback_for
+            from steadyloop.loops.callback import callback_for
 
             self.callback = callback_for(self)
             self.bind()

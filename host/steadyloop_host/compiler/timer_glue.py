@@ -1,6 +1,6 @@
 """What makes the sample's `tick` a timer's callback. These flat functions replace their namesakes in glue.py.
 
-They do what loops/viper_callback.py does, and enter no Python frame. So the safe output can still be
+They do what loops/callback.py does, and enter no Python frame. So the safe output can still be
 written when the main program has used up its stack.
 """
 
