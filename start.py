@@ -10,6 +10,7 @@ from __future__ import annotations
 import hashlib
 import os
 import platform
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -64,6 +65,7 @@ def hand_over(*arguments: str) -> None:
     """Become the venv's Python, so that signals and the exit status are its own."""
     command = [str(PYTHON), *arguments]
     if os.name == "nt":  # Windows has no true exec.
+        signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C reaches the child too, which decides.
         sys.exit(subprocess.call(command))
     os.execv(PYTHON, command)
 
@@ -84,4 +86,7 @@ def main(arguments: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    try:
+        main(sys.argv[1:])
+    except KeyboardInterrupt:
+        sys.exit(130)

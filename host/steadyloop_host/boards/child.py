@@ -56,9 +56,14 @@ def child_port(module: str, *arguments: str) -> Iterator[str]:
 
 def run_as_child(main: Callable[..., object], leave: Callable[[], object] = lambda: os._exit(0)) -> None:
     """The child's side: call `main` with the arguments of `child_port`, and `leave` when the host lets go."""
+    # On Windows, a read that waits on standard input holds up whatever else asks about it: a new process,
+    # or a library as it loads. So move the pipe away from there.
+    host = os.dup(0)
+    with open(os.devnull) as nothing:
+        os.dup2(nothing.fileno(), 0)
 
     def exit_with_host() -> None:
-        while os.read(0, 4096):
+        while os.read(host, 4096):
             pass
         leave()
 
