@@ -4,7 +4,9 @@ A processor calls a function by its chip's C convention. The function may call b
 the test then answers in Python, as the nth function of a library would.
 """
 
+import faulthandler
 import json
+import os
 import struct
 import tempfile
 from pathlib import Path
@@ -45,6 +47,8 @@ class _Unicorn:
             self._thumb, back = 1, bytes.fromhex("70477047")  # bx lr
         self._gates = self.code - 0x1000
         self._end = self._gates + 4 * GATES
+        if os.name == "nt":  # There Unicorn gets its memory by handling faults, which pytest would report.
+            faulthandler.disable()
         self._cpu.mem_map(self._gates, self._stack - self._gates)
         self.write(self._gates, back * (GATES + 1))
         self._cpu.hook_add(unicorn.UC_HOOK_CODE, self._on_gate, begin=self._gates, end=self._end - 1)

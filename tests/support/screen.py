@@ -29,6 +29,7 @@ def attach(monkeypatch, terminal=None, columns=80, lines=24):
     for name, value in {"TERM": "xterm", "COLUMNS": str(columns), "LINES": str(lines)}.items():
         monkeypatch.setenv(name, value)
     monkeypatch.delenv("NO_COLOR", raising=False)
+    monkeypatch.setattr("rich.console.detect_legacy_windows", lambda: False)  # It asks the real console.
     monkeypatch.setattr(sys, "stdout", terminal)
     monkeypatch.setattr(sys, "stderr", terminal)
     return terminal

@@ -81,9 +81,9 @@ def compiler_fault() -> str | None:
 
 
 def firmware_sources() -> dict[str, bytes]:
-    """Each module that a board gets, by its path in the package."""
+    """Each module that a board gets, by its path in the package. Git on Windows may have changed line ends."""
     folder = Path(steadyloop.__file__).parent
-    return {name: (folder / source).read_bytes() for name, source in board_modules().items()}
+    return {name: (folder / path).read_text("utf-8").encode() for name, path in board_modules().items()}
 
 
 def firmware_files(arch: str | None, *, strict: bool = True, machine_code: bool = False) -> dict[str, bytes]:

@@ -1,9 +1,13 @@
 """What is left out of a firmware module on its way to a board, and what must stay."""
 
+import shutil
+from pathlib import Path
+
 import pytest
 
+import steadyloop
 from steadyloop_host.compiler.lean import compile_lean
-from steadyloop_host.compiler.mpy import compile_module, compiler_fault
+from steadyloop_host.compiler.mpy import compile_module, compiler_fault, firmware_sources
 
 HEAD = b"""\
 from steadyloop.viper import const, micropython, ptr32
@@ -39,3 +43,12 @@ def test_lines_keep_their_numbers():
 )
 def test_the_import_stays_where_running_code_needs_it(use):
     assert b"steadyloop.viper" in lean_source(HEAD + use)
+
+
+def test_a_checkout_with_the_line_ends_of_windows_gives_the_same_firmware(tmp_path, monkeypatch):
+    usual = firmware_sources()
+    copy = Path(shutil.copytree(Path(steadyloop.__file__).parent, tmp_path / "steadyloop"))
+    for path in copy.rglob("*.py"):
+        path.write_text(path.read_text("utf-8"), "utf-8", newline="\r\n")
+    monkeypatch.setattr(steadyloop, "__file__", str(copy / "__init__.py"))
+    assert firmware_sources() == usual
