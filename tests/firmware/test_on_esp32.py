@@ -111,7 +111,11 @@ def test_building_and_retuning_loops_again_and_again_uses_up_no_executable_memor
 
 
 def test_a_fed_watchdog_outlasts_a_takeover_and_a_hung_program_resets_the_chip():
-    start = "loop = new_loop(0, watchdog=machine.WDT(timeout=2000)); loop.start(); loop.wait(3)"
+    # The watchdog starts last, since on QEMU's two cores a module takes emulated seconds to load.
+    start = (
+        "dogs = []; loop = new_loop(0, watchdog=lambda: dogs and dogs[0].feed()); loop.start()\n"
+        "dogs.append(machine.WDT(timeout=2000)); loop.wait(3)"
+    )
     with esp32.at_prompt(esp32.quickest()) as chip:
         chip.repl.exec(SETUP + start)
         chip.repl.enter()
@@ -129,7 +133,7 @@ def test_a_fed_watchdog_outlasts_a_takeover_and_a_hung_program_resets_the_chip()
 def test_an_exported_program_starts_with_the_chip_and_takes_new_gains_through_the_uart():
     image = esp32.quickest()
     scenario = load_scenario("tank-pid")
-    program = export(scenario, Wiring(board="esp32-c3" if "C3" in image.name else "esp32"))
+    program = export(scenario, Wiring(board="esp32-c3" if "C3" in image.name else "esp32"), guard=False)
     files = {"/main.py": program, "/boot.py": esp32.esp32_image.BOOT + STAND_IN_PINS}
     with esp32.powered(image, files) as chip:
         loop = ServedLoop(Channel(chip.uart), patience=300)

@@ -135,7 +135,6 @@ class Server:
             return
         if op == HELLO and not (self._attached and fields[1] == self._host):
             self._greet()
-        self._heard = ticks_us()
         ahead = fields[0] - fields[3] & NUMBER_MASK
         if not self._attached:  # It may have waited in the port while the program was away.
             if op == COMMAND and fields[2] & 15 == STOP:
@@ -148,6 +147,7 @@ class Server:
                 fields[3] = fields[0]
                 self._perform(op)
             self.send(self._reply, SIZE)
+        self._heard = ticks_us()  # Only now: loading a new law can take longer than the lease.
 
     def _greet(self) -> None:
         self.leave()

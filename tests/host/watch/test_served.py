@@ -449,6 +449,19 @@ def test_an_error_in_read_reaches_the_host(rig):
         follow(loop, 1)
 
 
+def test_a_law_that_takes_longer_to_load_than_the_lease_does_not_lose_the_host(rig, monkeypatch):
+    loop, obey = rig.attach(), rig.loop._operator.obey
+
+    def slowly(command, *rest):
+        delay = (command == wire.CHANGE) * (wire.LEASE + 1) * 1_000_000
+        rig._micros, rig._due = rig._micros + delay, rig._due + delay
+        return obey(command, *rest)
+
+    monkeypatch.setattr(rig.loop._operator, "obey", slowly)
+    loop.change({"law": "pid", "kp": 0.5, "ki": 0.01})
+    assert loop.facts.controller["kp"] == 0.5
+
+
 def test_a_reset_is_told_from_silence(rig):
     loop = rig.attach()
     rig.loop._server = None
