@@ -1,7 +1,6 @@
 """`steadyloop autotune`: a relay test on the board gives the ultimate gain, its period and PID gains."""
 
 import argparse
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -82,7 +81,7 @@ def main(args: argparse.Namespace) -> int:
     if args.json:
         print_json(result.summary(args.terms))
     elif args.out:
-        terminal.say(f"\nWrote {args.out}. Next: steadyloop run {shlex.quote(str(args.out))}")
+        terminal.say(f"\nWrote {args.out}. Next: steadyloop run {terminal.quoted(args.out)}")
     else:
         terminal.say("\n--out tuned.toml writes the scenario with these gains.", "dim")
     return 0

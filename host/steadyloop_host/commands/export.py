@@ -1,7 +1,6 @@
 """`steadyloop export`: write a scenario's controller as a main.py for real pins."""
 
 import argparse
-import shlex
 import sys
 
 from steadyloop_host.commands import print_json
@@ -49,6 +48,6 @@ def main(args: argparse.Namespace) -> int:
         if guard:
             terminal.say("Its guard: " + ", ".join(f"{key} = {value}" for key, value in guard.items()))
         terminal.say(
-            f"Next: steadyloop flash, then mpremote fs cp {shlex.quote(path)} :main.py + reset", "dim"
+            f"Next: steadyloop flash, then mpremote fs cp {terminal.quoted(path)} :main.py + reset", "dim"
         )
     return 0

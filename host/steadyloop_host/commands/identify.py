@@ -1,7 +1,6 @@
 """`steadyloop identify`: fit a model to a log, or reduce a known plant to first order plus dead time."""
 
 import argparse
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -77,7 +76,7 @@ def main(args: argparse.Namespace) -> int:
         terminal.say(f"Wrote {path}")
     if args.out:
         check = "" if identified.knows_rig(result) else "check its u_range, then "
-        terminal.say(f"Next: {check}steadyloop tune {shlex.quote(str(args.out))}", "dim")
+        terminal.say(f"Next: {check}steadyloop tune {terminal.quoted(args.out)}", "dim")
     elif not (args.report or args.plot):
         terminal.say("--report fit.html plots the fit; --out plant.toml writes a scenario.", "dim")
     return 0

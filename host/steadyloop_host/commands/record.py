@@ -1,7 +1,6 @@
 """`steadyloop record`: a step test on the loop that a board is running, as a log for `identify`."""
 
 import argparse
-import shlex
 import signal
 from pathlib import Path
 
@@ -32,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from steadyloop_host.report.terminal import say, warn
+    from steadyloop_host.report.terminal import quoted, say, warn
     from steadyloop_host.watch.chart import Chart
     from steadyloop_host.watch.served import attach
     from steadyloop_host.watch.step_test import record
@@ -59,5 +58,5 @@ def main(args: argparse.Namespace) -> int:
         if summary["rows"]:
             say(f"Wrote {args.out}: {summary['rows']:,} rows over {summary['duration']:.4g} s.")
         if test.stepped:
-            say(f"Next: steadyloop identify {shlex.quote(str(args.out))} --out plant.toml", "dim")
+            say(f"Next: steadyloop identify {quoted(args.out)} --out plant.toml", "dim")
     return _STATUS.get(test.outcome, 1)

@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -62,7 +61,7 @@ def main(args: argparse.Namespace) -> int:
 
 def _compare(args: argparse.Namespace) -> int:
     from steadyloop_host.report.rules import print_rules
-    from steadyloop_host.report.terminal import say, warn_each
+    from steadyloop_host.report.terminal import quoted, say, warn_each
     from steadyloop_sim.analysis.margins import margins_if_any
     from steadyloop_sim.rules import compare_rules
     from steadyloop_sim.runs.simulation import simulate
@@ -94,7 +93,7 @@ def _compare(args: argparse.Namespace) -> int:
     if args.out:
         say(f"Wrote {args.out}, with the gains of {comparison.chosen(args.rule).rule.name}.")
         ranges = "" if args.scenario else "set its ranges to the rig's, then "
-        say(f"Next: {ranges}steadyloop margins {shlex.quote(str(args.out))}", "dim")
+        say(f"Next: {ranges}steadyloop margins {quoted(args.out)}", "dim")
     return 0
 
 

@@ -1,7 +1,6 @@
 """`steadyloop tune`: search a scenario's gains, and write the tuned scenario."""
 
 import argparse
-import shlex
 from pathlib import Path
 from typing import Any
 
@@ -110,7 +109,7 @@ def main(args: argparse.Namespace) -> int:
         print_json(result.summary())
     else:
         terminal.say("".join(f"\nWrote {path}" for path in files))
-        name = shlex.quote(str(args.out))
+        name = terminal.quoted(args.out)
         then = f"Next: steadyloop robust {name}, then steadyloop run {name}"
         terminal.say(then if args.out else "--out tuned.toml writes the scenario with these gains.", "dim")
     return 0 if best.passed else 1

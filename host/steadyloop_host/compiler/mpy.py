@@ -81,7 +81,7 @@ def compiler_fault() -> str | None:
 
 
 def firmware_sources() -> dict[str, bytes]:
-    """Each module that a board gets, by its path in the package. Git on Windows may have changed line ends."""
+    """Each module that a board gets, by its path in the package. Git on Windows may change line ends."""
     folder = Path(steadyloop.__file__).parent
     return {name: (folder / path).read_text("utf-8").encode() for name, path in board_modules().items()}
 

@@ -1,5 +1,8 @@
 """Text, tables and progress bars in the terminal. Results go to stdout; warnings and progress to stderr."""
 
+import os
+import shlex
+import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,7 +15,17 @@ from rich.text import Text
 
 from steadyloop_host.report.table import Cell, Table, Tone, printable
 
-__all__ = ["console", "print_facts", "print_report", "print_table", "progress", "say", "warn", "warn_each"]
+__all__ = [
+    "console",
+    "print_facts",
+    "print_report",
+    "print_table",
+    "progress",
+    "quoted",
+    "say",
+    "warn",
+    "warn_each",
+]
 
 _STYLES = {"plain": "", "good": "green", "bad": "bold red", "warn": "yellow", "dim": "dim", "strong": "bold"}
 _GAP = 2
@@ -30,6 +43,11 @@ def console(*, stderr: bool = False) -> Console:
 def say(text: str = "", tone: Tone = "plain") -> None:
     out = console()
     out.print(_text(out, text, tone))
+
+
+def quoted(path: object) -> str:
+    """A path, for a command that the user may copy. Windows' command prompt knows only double quotes."""
+    return subprocess.list2cmdline([str(path)]) if os.name == "nt" else shlex.quote(str(path))
 
 
 def warn(text: str) -> None:
