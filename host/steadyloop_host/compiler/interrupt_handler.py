@@ -56,10 +56,12 @@ def handler() -> None:
     h[_DUE] += w[PERIOD]
 
     adc = volatile32(h[_ADC])
+    _ = adc[_FIFO]
     y = adc[_RESULT]
     y = (y << 4 | y >> 8) & 0xFFFF  # as read_u16 gives it
     if adc[_CS] & _WATCHED != h[_CONVERT]:  # A machine.ADC has had the converter, or it reports an error.
         adc[_CS] = h[_CONVERT]
+        _ = adc[_FIFO]  # Its results must not pile up.
         pass_by(h, 0, 1)
         with_bad_reading(h, MISSING)
     elif (y - ptr32(h[_GUARD])[LOW]) & 0xFFFF >= ptr32(h[_GUARD])[COUNT]:
@@ -67,8 +69,6 @@ def handler() -> None:
     else:
         hurry(h, w, y)
     volatile32(h[_SLICE])[_CC] = compare(h, w[U])
-    _ = adc[_FIFO]
-    _ = adc[_FIFO]  # Twice, so that the results of a machine.ADC cannot pile up.
     if slices[0] & h[_BIT] or volatile32(w)[STATE] != RUNNING:
         end_badly(h, w)
 
