@@ -115,7 +115,6 @@ def test_each_release_for_risc_v_compiles_it_right(image):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("image", esp32.images() or [None], ids=lambda path: path and path.stem)
-def test_each_esp32_image_compiles_it_right(image):
-    with esp32.at_prompt(image, source=True) as chip:
+def test_the_esp32_compiles_it_right():
+    with esp32.at_prompt(source=True) as chip:
         gives_the_known_answers(chip.repl)

@@ -25,7 +25,7 @@ def new_loop(pin, dt=0.02, **options):
     return PinLoop(law, lambda: 32768, write, setpoint=75, guard=Guard(y_limits=(5, 95)), **options)
 """
 DRIVING = pytest.approx(16384, abs=1)
-# In place of `machine`, whose PWM hangs QEMU's ESP32-C3. The pin's number is checked by the real one.
+# In place of `machine`, whose PWM hangs QEMU's ESP32-C3.
 STAND_IN_PINS = """
 import machine, sys
 duties = []
@@ -47,7 +47,7 @@ sys.modules["machine"] = Machine
 
 @pytest.fixture(scope="module")
 def shared():
-    with esp32.at_prompt(esp32.quickest()) as chip:
+    with esp32.at_prompt() as chip:
         yield chip
 
 
@@ -116,7 +116,7 @@ def test_a_fed_watchdog_outlasts_a_takeover_and_a_hung_program_resets_the_chip()
         "dogs = []; loop = new_loop(0, watchdog=lambda: dogs and dogs[0].feed()); loop.start()\n"
         "dogs.append(machine.WDT(timeout=2000)); loop.wait(3)"
     )
-    with esp32.at_prompt(esp32.quickest()) as chip:
+    with esp32.at_prompt() as chip:
         chip.repl.exec(SETUP + start)
         chip.repl.enter()
         assert chip.repl.eval("pins[0]") == 0
@@ -135,7 +135,7 @@ def test_an_exported_program_starts_with_the_chip_and_takes_new_gains_through_th
     scenario = load_scenario("tank-pid")
     program = export(scenario, Wiring(board="esp32-c3" if "C3" in image.name else "esp32"), guard=False)
     files = {"/main.py": program, "/boot.py": esp32.esp32_image.BOOT + STAND_IN_PINS}
-    with esp32.powered(image, files) as chip:
+    with esp32.powered(files) as chip:
         loop = ServedLoop(Channel(chip.uart), patience=300)
         rows = follow(loop, 3 * scenario.dt)
         assert np.diff(rows[:, T]) == pytest.approx(scenario.dt)

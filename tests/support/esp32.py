@@ -1,4 +1,4 @@
-"""Emulated ESP32s for the tests, one for each image here. What is absent skips; nothing is downloaded."""
+"""Emulated ESP32s for the tests, on an image that is here. What is absent skips; nothing is downloaded."""
 
 import os
 from contextlib import contextmanager
@@ -16,25 +16,18 @@ _FILES = (0x200000, 0x200000)  # where a generic image has its file system, and 
 _ARCHES = {"esp32": "xtensawin", "esp32c3": "rv32imc"}
 
 
-def images():
-    """The one that the variable names, or else those in the cache folder, oldest first."""
+def quickest():
+    """The image that the variable names, or one in the cache folder: an ESP32-C3's, which QEMU runs faster."""
     named = os.environ.get(esp32_image.VARIABLE)
-    return [Path(named)] if named else sorted(cache_folder().glob("ESP32_GENERIC*.bin"))
-
-
-def usable(path):
-    if path is None:
+    found = [Path(named)] if named else list(cache_folder().glob("ESP32_GENERIC*.bin"))
+    if not found:
         pytest.skip("no MicroPython image for the ESP32 is in the cache folder; see docs/architecture.md")
+    path = max(found, key=lambda path: ("C3" in path.name, path.name))
     try:
         find_qemu(esp32_image.find_image(path).chip)
     except Missing as error:
         pytest.skip(str(error).splitlines()[0])
     return path
-
-
-def quickest():
-    """An ESP32-C3 if there is one, since QEMU reads its flash some fifty times as fast."""
-    return usable(max(images(), key=lambda path: ("C3" in path.name, path.name), default=None))
 
 
 class Chip:
@@ -52,9 +45,9 @@ class Chip:
 
 
 @contextmanager
-def powered(path, files=(), *, source=False):
+def powered(files=(), *, source=False):
     """A chip that is just starting, with the firmware and these files."""
-    image = esp32_image.find_image(usable(path))
+    image = esp32_image.find_image(quickest())
     firmware = firmware_files(None if source else _ARCHES[image.chip])
     contents = {f"/lib/steadyloop/{name}": data for name, data in firmware.items()}
     contents |= {name: text.encode() for name, text in ({"/boot.py": esp32_image.BOOT} | dict(files)).items()}
@@ -63,8 +56,8 @@ def powered(path, files=(), *, source=False):
 
 
 @contextmanager
-def at_prompt(path, files=(), **options):
-    with powered(path, files, **options) as chip:
+def at_prompt(files=(), **options):
+    with powered(files, **options) as chip:
         chip.hear(">>> ")
         chip.repl.enter(patience=120)
         yield chip

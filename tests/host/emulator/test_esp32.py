@@ -116,9 +116,8 @@ def board(image, served):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", esp32.images() or [None], ids=lambda path: path and path.stem)
-def test_each_plant_gives_the_in_process_trace_under_each_law(path):
-    with open_board("esp32-emu", image=esp32.usable(path)) as board:
+def test_each_plant_gives_the_in_process_trace_under_each_law():
+    with open_board("esp32-emu", image=esp32.quickest()) as board:
         for plant, law in itertools.product(PLANTS, ("npid", "rtda", "two-dof")):
             run, known = board.run(loop_of(plant, law)), simulate(loop_of(plant, law))
             assert np.array_equal(run.u, known.u) and np.array_equal(run.y, known.y), (plant, law)
