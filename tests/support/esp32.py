@@ -17,7 +17,7 @@ _ARCHES = {"esp32": "xtensawin", "esp32c3": "rv32imc"}
 
 
 def quickest():
-    """The image that the variable names, or one in the cache folder: an ESP32-C3's, which QEMU runs faster."""
+    """The image that the variable names, or one in the cache folder. QEMU runs an ESP32-C3 fastest."""
     named = os.environ.get(esp32_image.VARIABLE)
     found = [Path(named)] if named else list(cache_folder().glob("ESP32_GENERIC*.bin"))
     if not found:
