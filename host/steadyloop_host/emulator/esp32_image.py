@@ -79,9 +79,15 @@ def with_files(flash: bytes, start: int, size: int, files: Mapping[str, bytes]) 
         raise BoardError("the emulated ESP32 needs `pip install littlefs-python`.") from None
 
     memory = littlefs.UserContext(size)
-    sizes = {"block_size": _BLOCK, "block_count": size // _BLOCK, "read_size": 32, "prog_size": 32}
-    # The oldest format, which every release reads; and MicroPython's own limit on a name.
-    system = littlefs.LittleFS(memory, disk_version=0x00020000, name_max=255, **sizes)
+    system = littlefs.LittleFS(
+        memory,
+        block_size=_BLOCK,
+        block_count=size // _BLOCK,
+        read_size=32,
+        prog_size=32,
+        name_max=255,  # MicroPython's own limit
+        disk_version=0x00020000,  # the oldest format, which every release reads
+    )
     for path, data in files.items():
         system.makedirs(path.rpartition("/")[0], exist_ok=True)
         with system.open(path, "wb") as file:

@@ -18,7 +18,7 @@ from steadyloop_host.flash.survey import ask
 from steadyloop_host.link.repl import BoardTraceback, Repl
 from steadyloop_sim.laws import RECORDS
 
-_COMMON = {"dt": 0.1, "y_range": (-1.0, 3.0), "u_range": (-4.0, 6.0)}
+_COMMON: dict[str, Any] = {"dt": 0.1, "y_range": (-1.0, 3.0), "u_range": (-4.0, 6.0)}
 _OPTIONS = {"slew": 11.3, "deadband": 0.0001}  # Each case runs again with these, and if it can with `wrap`.
 _LAST = 24  # So many samples at the end follow a change of gains, then limits and a feed, then a hand-over.
 _OTHER_DT = 0.13  # The same gains at this dt are other coefficients, for any law.
