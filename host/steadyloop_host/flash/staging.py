@@ -25,7 +25,8 @@ for folder in {folders!r}:
 """
 
 # One program, which the board finishes even if the host goes away. It renames by relative paths: given two
-# absolute ones, the Unix port's mounted file system takes the second for both.
+# absolute ones, the Unix port's mounted file system takes the second for both. The dots keep the
+# host waiting for a slow file system.
 _MOVE_IN = """
 import os
 home = os.getcwd()
@@ -37,8 +38,10 @@ os.chdir({lib!r})
 {make_folders}
 for name in {remove!r}:
     os.remove("{package}/" + name)
+    print(end=".")
 for name, path in {new!r}:
     os.rename("{staging}/" + name, path)
+    print(end=".")
 for name in os.listdir("{staging}"):
     os.remove("{staging}/" + name)
 os.rmdir("{staging}")

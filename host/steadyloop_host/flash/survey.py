@@ -58,6 +58,7 @@ def prints(folder, inner):
                 size += n
                 crc = binascii.crc32(memoryview(block)[:n], crc)
         found[name] = (size, crc)
+        print(end=".")
     return found
 answer = prints(%r, %r)
 """
