@@ -218,7 +218,12 @@ with PinLoop(law, read, {write}, setpoint=55, guard=guard, timer=PinTimer()) as 
 
 def test_a_hard_interrupt_that_always_overruns_leaves_the_main_program_time(pico, pulses):
     pico.exec("""
-with make(0.001, lambda: time.sleep_us(650) or time.sleep_us(650) or 0, timer=PinTimer()) as loop:
+def slow_read():  # v1.23's sleep_us waits for an event, and the emulator then lets an interrupt nest.
+    start = time.ticks_us()
+    while time.ticks_diff(time.ticks_us(), start) < 1300:
+        pass
+    return 0
+with make(0.001, slow_read, timer=PinTimer()) as loop:
     loop.wait(0.02)
 """)
     periods, overruns = pico.repl.eval("(loop.periods, loop.overruns)")
