@@ -110,7 +110,7 @@ def test_each_release_for_risc_v_compiles_it_right(image):
         repl.exec(IN_MEMORY)
         for name, source in firmware_sources().items():
             if not name.startswith(("link/", "loops/fast")):
-                repl.exec(f"files['/steadyloop/{name}'] = {ast.unparse(ast.parse(source)).encode()}")
+                repl.exec(f"files['/steadyloop/{name}'] = {source}")
         gives_the_known_answers(repl)
 
 
