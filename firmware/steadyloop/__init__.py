@@ -13,8 +13,17 @@ TYPE_CHECKING = const(False)  # As a const, it keeps the block below out of the 
 if TYPE_CHECKING:
     from typing import Any
 
+    from steadyloop.devices.actuator import Actuator as Actuator
+    from steadyloop.devices.analog import Analog as Analog
+    from steadyloop.devices.ds18b20 import DS18B20 as DS18B20
     from steadyloop.devices.h_bridge import HBridge as HBridge
+    from steadyloop.devices.heat_cool import HeatCool as HeatCool
+    from steadyloop.devices.max6675 import MAX6675 as MAX6675
+    from steadyloop.devices.max31855 import MAX31855 as MAX31855
+    from steadyloop.devices.quadrature import Quadrature as Quadrature
+    from steadyloop.devices.sensor import Sensor as Sensor
     from steadyloop.devices.slow_pwm import SlowPWM as SlowPWM
+    from steadyloop.devices.thermistor import Thermistor as Thermistor
     from steadyloop.laws.base import IntegerLaw as IntegerLaw
     from steadyloop.laws.base import from_counts as from_counts
     from steadyloop.laws.base import to_counts as to_counts

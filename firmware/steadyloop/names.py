@@ -27,6 +27,15 @@ schedule schedule GainSchedule
 - loops.guard Guard Tripped
 - devices.slow_pwm SlowPWM
 - devices.h_bridge HBridge
+- devices.heat_cool HeatCool
+- devices.actuator Actuator
+- devices.sensor Sensor
+- devices.analog Analog
+- devices.thermistor Thermistor
+- devices.max6675 MAX6675
+- devices.max31855 MAX31855
+- devices.ds18b20 DS18B20
+- devices.quadrature Quadrature
 """
 
 

@@ -88,7 +88,10 @@ def test_a_bad_argument_is_refused_by_name(make, name):
 def test_a_loop_refuses_an_actuator_that_was_made_for_another(bench):
     pwm = types.SimpleNamespace(duty_u16=int)
     law = PID(kp=1, dt=0.1, y_range=(0, 100), u_range=(-6, 12))
-    for write, name in ((HBridge(pwm, pwm), "u_range"), (SlowPWM(int, window=10, dt=1), "dt")):
+    for write, name in (
+        (HBridge(pwm, pwm, u_range=(-1, 1)), "u_range"),
+        (SlowPWM(int, window=10, dt=1), "dt"),
+    ):
         with pytest.raises(ValueError, match=f"^{name} "):
             PinLoop(law, bench.read, write, setpoint=50, timer=bench)
     assert PinLoop(law, bench.read, HBridge(pwm, pwm, u_range=(-1, 2)), setpoint=50).u == 0

@@ -2,6 +2,7 @@
 
 from array import array
 
+from steadyloop.devices import samples_in
 from steadyloop.laws.checks import number
 from steadyloop.viper import const, micropython
 
@@ -23,29 +24,43 @@ _OWED = const(4)  # times _FULL, and signed
 class SlowPWM:
     """Switches `pin`, a relay or an SSR, on once in every `window` seconds, for u's share of that time.
 
-    It counts the loop's samples, so it needs the loop's `dt`. No pulse and no gap is shorter than `least`
+    It counts the loop's samples, and learns `dt` from its loop. No pulse and no gap is shorter than `least`
     seconds. What that or the sampling leaves over is made up in later windows, so the mean is u's.
     """
 
-    def __init__(self, pin: "Callable[[int], object]", *, window: float, dt: float, least: float = 0) -> None:
+    def __init__(
+        self, pin: "Callable[[int], object]", *, window: float, dt: "float | None" = None, least: float = 0
+    ) -> None:
         if not callable(pin):
             raise ValueError(f"pin must be a machine.Pin or a function, not {pin!r}")
-        dt = number("dt", dt, 1e-9)
-        samples = round(number("window", window, 2 * dt, _LONGEST * dt) / dt)
-        # Rounded up, but not for the last digit of a board's float.
-        shortest = max(int(number("least", least, 0, window / 2) / dt + 0.999), 1)
-        self.w = array("i", (samples, shortest, 0, 0, 0))
-        self._pin, self._dt = pin, dt
+        self._pin, self._window = pin, number("window", window, 1e-9)
+        self._least, self._dt = number("least", least, 0, window / 2), 0.0
+        self.w = array("i", bytes(20))
+        if dt is not None:
+            self._count_in(number("dt", dt, 1e-9))
         self.halt(0)
 
+    @property
+    def shortest(self) -> int:
+        """`least`, in samples."""
+        return self.w[_LEAST]
+
+    def _count_in(self, dt: float) -> None:
+        self.w[_WINDOW] = round(number("window", self._window, 2 * dt, _LONGEST * dt) / dt)
+        self.w[_LEAST], self._dt = max(samples_in(self._least, dt), 1), dt
+
     def _suit(self, loop: "Any") -> None:
-        if abs(self._dt - loop._dt) > self._dt / 1000:
+        if not self._dt:
+            self._count_in(loop._dt)
+        elif abs(self._dt - loop._dt) > self._dt / 1000:
             raise ValueError(
-                f"dt is {self._dt:g} in SlowPWM and {loop._dt:g} in the loop; give it the loop's"
+                f"dt is {self._dt:g} in SlowPWM and {loop._dt:g} in the loop; leave SlowPWM's out"
             )
 
     @micropython.native
     def __call__(self, u: int) -> None:
+        if not self._dt:
+            raise ValueError("give the SlowPWM itself to the loop, as its write; or give it dt")
         self._pin(self.switch(u))
 
     @micropython.native
@@ -65,6 +80,11 @@ class SlowPWM:
         w[_OWED] = min(max(w[_OWED] + u - w[_ON] * _FULL, -window * _FULL), window * _FULL)
         w[_LEFT] = left - 1
         return w[_ON]
+
+    @micropython.native
+    def owe(self, samples: int) -> None:
+        """The pin has been on for so many samples fewer than `switch` said. Make that up later."""
+        self.w[_OWED] += samples * _FULL
 
     @micropython.native
     def halt(self, u: int) -> None:

@@ -23,6 +23,7 @@ from steadyloop.link.protocol import (
     GUARD,
     LIMIT,
     LOAD,
+    NO_Y,
     NUMBER_MASK,
     OLD,
     PING,
@@ -110,10 +111,15 @@ class Agent(Server):
                 write(aside)  # type: ignore[operator]
                 continue
             ahead = (f[0] - f[3]) & int(NUMBER_MASK)
-            if op != int(STEP) or ahead == 0 or ahead >= int(OLD) or f[1] >> 17 | f[2] >> 16:
+            if op != int(STEP) or ahead == 0 or ahead >= int(OLD) or f[1] >> 17:
                 return op
+            y = f[2]
+            if y >> 16:
+                if y != int(NO_Y):
+                    return op
+                y = -0x3FFFFFFF - 1  # MISSING, whose literal would not compile for a 32-bit board
             f[3] = f[0]
-            u = take(f[1], f[2])
+            u = take(f[1], y)
             took = w[int(TOOK)]
             if took > int(FIELD_MAX):
                 took = int(FIELD_MAX)

@@ -6,6 +6,7 @@ PROTOCOL = 3
 SIZE = 12  # bytes in a frame
 NUMBER_MASK = 0xFFF
 FIELD_MAX = 0x3FFFF
+NO_Y = FIELD_MAX  # in place of a STEP's reading, if that is missing
 OLD = 0x800  # A sequence number this far ahead, or further, is in fact behind.
 BUFFER_MAX = 0x10000  # bytes that WRITE and READ can address
 LEASE = 5  # seconds of silence after which a rig's host counts as gone

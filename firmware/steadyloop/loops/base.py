@@ -43,6 +43,7 @@ class Loop:
     """What the operator of a loop sees and sets. A subclass takes the samples, and has `start` and `stop`."""
 
     about: "dict[str, Any] | None" = None  # for `steadyloop watch`: a name, units and the wiring
+    _sensor: "Any" = None  # `read`, if it is one of devices/
     _new_sample: "Any"  # a subclass of Sample
 
     @seldom
@@ -109,7 +110,8 @@ class Loop:
     @property
     def error(self) -> "BaseException | None":
         """What stopped the loop."""
-        return self._trips[self._w[CAUSE]] or self._failure()
+        trip = self._trips[self._w[CAUSE]]
+        return (trip and self.guard and self.guard._sensor_trip()) or trip or self._failure()
 
     @error.setter
     def error(self, error: "BaseException | None") -> None:
@@ -317,6 +319,8 @@ class Loop:
             about = self.about if isinstance(self.about, dict) else {}
             guard.units = str(about.get("y_unit", "")), str(about.get("u_unit", ""))
             guard.u_range = self._u_range
+            if self._sensor:
+                guard.sensor, guard.period = self._sensor, self._sensor._restart(self._dt)
             guard.arm(self._dt, self._y_range, self._safe, getattr(self.law, "wrap", False) is True)
             guard.follow(self.law)
             from steadyloop.loops.guard import Tripped

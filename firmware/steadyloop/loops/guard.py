@@ -36,6 +36,7 @@ from steadyloop.generated.guard_words import (
     NEAR,
     NEAR_HIGH,
     NEAR_LOW,
+    NO_READING,
     NOISE,
     PATIENCE,
     PERIODS,
@@ -66,6 +67,8 @@ _NOISE = const(1311)  # the default: 2 % of the range
 _LIGHT = const(8)  # the cost of a period between the limits of u
 _PROOF = const(8)  # An answer must last for this part of the stall's time.
 
+NO_READING_TEXT = "the sensor keeps giving no reading"
+
 
 class Tripped(RuntimeError):
     """A guard has stopped the loop. The message is the cause."""
@@ -81,7 +84,7 @@ class Guard:
     max_fall   The same for a falling y, if that is slower.
     noise      How far a good reading may be off besides. By default 2 % of `y_range`.
     y0         The usual y at the start. With `max_rate`, any other first reading waits for more.
-    patience   For how long readings may be bad. By default five samples.
+    patience   For how long readings may be bad. By default five of them.
     stall      (change, seconds). While u sits at a limit, y must come `change` nearer r in that time.
     band       An error that is never a stall. With it, a u between its limits is judged too,
     recovery   and has this time. By default three times the stall's.
@@ -114,6 +117,8 @@ class Guard:
         # Its loop sets these before `arm`.
         self.u_range: tuple[float, float] = (0, 0xFFFF)
         self.units = ("", "")  # of y and u
+        self.period = 0.0  # seconds between the sensor's readings, if it says
+        self.sensor: Any = None
         self.w = self.guard_w = array("i", bytes(4 * WORDS))
         bind = getattr(type(self).check, "bind", None)
         if bind:  # It is machine code, which is quickest when it knows its words.
@@ -132,8 +137,13 @@ class Guard:
         w[FLOOR] = w[LOW] = to_counts(number("y_limits", low, *y_range), y_range)
         w[CEILING] = to_counts(number("y_limits", high, *y_range), y_range)
         w[COUNT] = w[CEILING] - w[FLOOR] + 1
-        w[TIMED] = self.patience is not None
-        w[PATIENCE] = _periods("patience", self.patience, dt) if w[TIMED] else _SAMPLES
+        patience, slow = self.patience, self.period > 1.5 * dt
+        if slow and patience is None:
+            patience = _SAMPLES * self.period
+        elif slow and (patience or 0) <= self.period:
+            raise ValueError(f"patience must be longer than the sensor's period, which is {self.period:g}")
+        w[TIMED] = patience is not None
+        w[PATIENCE] = _periods("patience", patience, dt) if w[TIMED] else _SAMPLES
         if self.max_rate:
             _arm_rates(self, w, dt, y_range)
         if self.stall:
@@ -181,7 +191,12 @@ class Guard:
     @property
     def cause(self) -> "str | None":
         """Why it tripped, or None."""
-        return self.causes()[self.w[CAUSE]]
+        trip = self._sensor_trip()
+        return str(trip) if trip else self.causes()[self.w[CAUSE]]
+
+    def _sensor_trip(self) -> "Tripped | None":
+        """The trip with the sensor's own reason, if it has one. This allocates nothing."""
+        return self.sensor._trip if self.sensor and self.w[CAUSE] == NO_READING else None
 
     @seldom
     def causes(self) -> "tuple[str | None, ...]":
@@ -204,7 +219,7 @@ class Guard:
             )
         return (
             None,
-            "the sensor keeps giving no reading",
+            NO_READING_TEXT,
             f"y stayed below its limit of {low:g}{y}: the sensor has come loose, {lost}",
             f"y stayed above its limit of {high:g}{y}: the sensor has failed, {lost}",
             f"y stalled: {stalled}. The sensor has frozen or fallen off, or {weak}",
@@ -253,6 +268,8 @@ def _arm_rates(guard: "Any", w: "array[int]", dt: float, y_range: "tuple[float, 
         w[at] = min(int(min(rate * dt / (y_range[1] - y_range[0]), 1) * FULL) + 1, FULL)
         w[at + 1] = FULL // w[at]
     w[NOISE] = _NOISE if guard.noise is None else _size("noise", guard.noise, y_range)
+    if guard.noise is None and guard.period > dt:  # A slow sensor gives a whole period's move at once.
+        w[NOISE] += to_counts(guard.max_rate * (guard.period - dt), (0, y_range[1] - y_range[0]))
     w[DOWN] = w[UP] = FULL
     w[COUNT] = 0
     if guard.y0 is not None:

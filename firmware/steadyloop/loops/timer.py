@@ -77,6 +77,7 @@ class TimerSample(Sample):
 class PinLoop(Loop):
     """Calls `write(law.step(r, read()))` every `dt`. Both functions deal in counts, 0 to 65535.
 
+    A sensor or an actuator takes the place of either. Such a sensor brings a `Guard()` if there is none.
     `setpoint` and `safe` are in engineering units. The output goes to `safe` (by default 0, clamped to
     `u_range`) when the loop stops, its `guard` trips or anything in it raises. With a guard, `read` may give
     None for no reading. Each period feeds `watchdog`, a `machine.WDT`. `dt` and the ranges default to the
@@ -109,12 +110,19 @@ class PinLoop(Loop):
                 raise ValueError(f"{name} must be a function, not {function!r}")
         if not (watchdog is None or callable(self._feed)):
             raise ValueError(f"watchdog must be a machine.WDT, not {watchdog!r}")
+        if hasattr(read, "_restart"):
+            from steadyloop.loops.guard import Guard
+
+            # Or a sensor that has failed would hold the output for ever.
+            self._sensor, guard = read, Guard() if guard is None else guard
         super().__init__(law, setpoint, safe, guard, dt, y_range, u_range)
         self._set_period(50, 500000000, "at least 50e-6, and at most 500")
-        if hasattr(write, "_suit"):
-            write._suit(self)
         # Once started: whether the timer is a hard one. That would feed the watchdog of a hung interpreter.
         self.hard = hard and watchdog is None
+        for device in (read, write):
+            if hasattr(device, "_suit"):
+                device._suit(self)
+                self.hard = self.hard and getattr(device, "_hard", True)
         self._timer = timer
         self._number = -1  # of an ESP32's timer that the loop chose itself
         self._write_softly = self._try_safe  # Binding it in an interrupt would allocate.

@@ -1,0 +1,107 @@
+"""An incremental encoder: its position or its speed, from all four edges of each cycle."""
+
+import sys
+
+from steadyloop.devices.digital import Digital
+from steadyloop.laws.checks import flag, number
+from steadyloop.loops.ticks import ticks_diff, ticks_us
+from steadyloop.viper import const, micropython
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_HALF = const(0x400000)  # Only 23 bits of a counter are used, so a move between readings must be less.
+_FURTHEST = const(0x20000000)  # edges. The position stops here, where it is still a small integer.
+_TURN = const(1)  # among Digital's words
+
+_units = [0]  # the ESP32's pulse counters that are taken
+
+
+class Quadrature(Digital):
+    """`a` and `b` are `machine.Pin`s, and y rises while A leads B. `counts` is the edges in one unit of y.
+
+    y is the position, which starts at `position`. With `speed`, it is the change of that in a second, over
+    each `period`. `counter` says what counts the edges: "pio", "pcnt" or "irq".
+    """
+
+    def __init__(
+        self,
+        a: "Any",
+        b: "Any",
+        *,
+        counts: float = 1,
+        speed: bool = False,
+        position: float = 0,
+        period: "float | None" = None,
+    ) -> None:
+        for name, pin in (("a", a), ("b", b)):
+            if not hasattr(pin, "PULL_UP"):
+                raise ValueError(f"{name} must be a machine.Pin, not {pin!r}")
+        if a is b:
+            raise ValueError(f"a and b are both {a!r}; an encoder needs two pins")
+        super().__init__(period)
+        self._per_unit, self._speed = number("counts", counts, 1e-9), flag("speed", speed)
+        self.step = 1 / self._per_unit
+        furthest = _FURTHEST * self.step
+        self._edges = round(number("position", position, -furthest, furthest) * self._per_unit)
+        for pin in (a, b):
+            pin.init(pin.IN, pin.PULL_UP)  # for an encoder with open collectors, or with contacts
+        self.counter, self._count = _counter(a, b)
+        self._seen = self._count()
+        # For a speed: the last reading's time, and the time between readings as `_nominal` times `_tick` us.
+        self._at, self._tick, self._nominal = ticks_us(), 1, 1
+
+    def read(self) -> float:
+        """The position, also with `speed`. Use it to check the wires before a loop has the sensor."""
+        self._moved()
+        return self._edges / self._per_unit
+
+    def _restart(self, dt: float) -> float:
+        period = super()._restart(dt)
+        if self._speed and period:
+            self.step, micros = 1 / (self._per_unit * period), round(period * 1e6)
+            self._tick = max(micros >> 6, 1)
+            self._nominal, self._left = micros // self._tick, self._every - 1
+            self._moved()
+            self._at = ticks_us()
+        return period
+
+    @micropython.native
+    def _moved(self) -> int:
+        count = self._count()
+        moved = ((count - self._seen + _HALF) & (2 * _HALF - 1)) - _HALF
+        self._seen, edges, turn = count, self._edges + moved, self.w[_TURN]
+        self._edges = edges % turn if turn else min(max(edges, -_FURTHEST), _FURTHEST)
+        return moved
+
+    @micropython.native
+    def _steps(self) -> int:
+        moved = self._moved()
+        if not self._speed:
+            return self._edges
+        now, nominal = ticks_us(), self._nominal
+        took, self._at = max(ticks_diff(now, self._at) // self._tick, 1), now
+        # A sample that is late, or that follows an overrun, has had longer to count. Small jitter is ignored.
+        return moved if abs(took - nominal) <= 2 else (moved * nominal + (took >> 1)) // took
+
+
+def _counter(a: "Any", b: "Any") -> "tuple[str, Any]":
+    """The best that this board has free: its name, and a function that gives its count."""
+    if sys.platform == "rp2":
+        from steadyloop.devices.quadrature_pio import counter
+
+        count = counter(a, b)
+        if count:
+            return "pio", count
+    encoder = getattr(__import__("machine"), "Encoder", None) if sys.platform == "esp32" else None
+    if encoder:
+        try:
+            count = encoder(_units[0], a, b, phases=4, filter_ns=100).value
+            _units[0] += 1
+            return "pcnt", count
+        except ValueError:  # There is no such unit.
+            pass
+    from steadyloop.devices.quadrature_irq import Counter
+
+    return "irq", Counter(a, b).count
