@@ -115,7 +115,9 @@ def margins(scenario: Scenario | StrPath) -> Margins:
                 f"from t = {place.t:g}, y = {place.setpoint:g} takes u = {place.u:.4g}, outside {bound}"
             )
 
-    shaped = scenario.wiring.window or any(scenario.controller.get(key) for key in ("deadband", "slew"))
+    wiring = scenario.wiring
+    shaped = wiring.window or wiring.min_drive or wiring.output == "heat-cool"
+    shaped = shaped or any(scenario.controller.get(key) for key in ("deadband", "slew"))
     linear = scenario.law in RECORDS and RECORDS[scenario.law].linear
     far = [point.large_error for point in found if point.large_error]
     return Margins(

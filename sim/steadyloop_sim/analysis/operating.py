@@ -14,6 +14,7 @@ from steadyloop_sim.linear.frequency import Spectrum
 from steadyloop_sim.linear.small_signal import NotLinear, small_signal
 from steadyloop_sim.plants import Plant
 from steadyloop_sim.scenario import Scenario, controllers
+from steadyloop_sim.scenario.actuating import steepest
 from steadyloop_sim.scenario.timeline import Conditions, events_by_step
 
 
@@ -75,9 +76,10 @@ def operating_points(scenario: Scenario) -> tuple[list[OperatingPoint], list[str
 def operating_point(scenario: Scenario, plant: Plant, setpoint: float) -> OperatingPoint:
     """With no load, and the starting gains."""
     model = small_signal(plant, scenario.dt, setpoint, scenario.u_range)
-    # A relay acts on u once in a window, which is like holding it for that long.
-    held = round((scenario.wiring.window or 0) / 2 / scenario.dt)
-    model = dataclasses.replace(model, delay=model.delay + held)
+    push = model.push * steepest(scenario.wiring, scenario.u_range)
+    model = dataclasses.replace(
+        model, push=push, delay=model.delay + round(scenario.device_delay / scenario.dt)
+    )
     tables = [scenario.controller, *scenario.controller.get("points", ())]
     tables += [event.controller for event in scenario.events]
     delays = [table["delay"] for table in tables if type(table.get("delay")) in (int, float)]
@@ -86,8 +88,11 @@ def operating_point(scenario: Scenario, plant: Plant, setpoint: float) -> Operat
 
 
 def resolution(scenario: Scenario) -> float:
-    """One step of the sensor."""
-    return (scenario.y_range[1] - scenario.y_range[0]) / ((1 << scenario.sensor.bits) - 1)
+    """One step of the sensor: where that varies, the largest at any setpoint."""
+    sensing, (low, high) = scenario.sensing, scenario.y_range
+    setpoints = [event.setpoint for event in scenario.events if event.setpoint is not None]
+    own = max(map(sensing.step_near, setpoints or [(low + high) / 2]))
+    return max(own, (high - low) / ((1 << sensing.bits) - 1))
 
 
 def sensor_noise(scenario: Scenario) -> float:

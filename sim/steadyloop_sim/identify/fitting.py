@@ -21,6 +21,7 @@ from steadyloop_sim.logs.names import unit_of
 from steadyloop_sim.logs.table import counted
 from steadyloop_sim.plants.base import Floats
 from steadyloop_sim.scenario import Scenario
+from steadyloop_sim.scenario.actuating import steady_drive
 
 Mask = NDArray[np.bool_]
 
@@ -55,7 +56,7 @@ class Fit:
     def scenario(self) -> Scenario:
         """A scenario that runs as it is: this model under a cautious PID, within what the log has seen.
 
-        A log that describes its `loop` gives the period, the controller, the guard and the wiring instead,
+        A log that describes its `loop` gives the period, the controller, the guard and the devices instead,
         and its setpoint if that is near the test.
         """
         if not self.uncertainty["gain"] < abs(self.model.gain):
@@ -76,7 +77,7 @@ class Fit:
         if setpoint is not None and abs(setpoint - model.y0) < span / 3:
             model = _a_step_away(model, float(span), loop["controller"])
         scenario = model.scenario(
-            (float(inputs.min()), float(inputs.max())),
+            tested := (float(inputs.min()), float(inputs.max())),
             Path(log.source).stem,
             outputs=(float(outputs.min()), float(outputs.max())),
             period=log.period,
@@ -85,7 +86,7 @@ class Fit:
         )
         u_unit, y_unit = (unit_of(log.columns.get(role, "")) for role in ("input", "output"))
         scenario = scenario.replace(y_unit=y_unit, u_unit=u_unit)
-        return _on_the_rig(scenario, loop, setpoint, f"{log.source}, '# loop:'") if loop else scenario
+        return _on_the_rig(scenario, loop, setpoint, tested, f"{log.source}, '# loop:'") if loop else scenario
 
     def summary(self) -> dict[str, Any]:
         """What `identify --json` prints."""
@@ -173,8 +174,13 @@ def _a_step_away(model: Model, step: float, ranges: dict[str, Any]) -> Model:
     return min(possible or [model], key=lambda each: abs(each.u0))
 
 
-def _on_the_rig(scenario: Scenario, loop: dict[str, Any], setpoint: float | None, source: str) -> Scenario:
+def _on_the_rig(
+    scenario: Scenario, loop: dict[str, Any], setpoint: float | None, inputs: tuple[float, float], source: str
+) -> Scenario:
     data, controller = scenario.to_dict() | loop, loop["controller"]
+    if part := loop.get("sensor"):
+        with checks.within(f"{source}: "):
+            data["sensor"] = {"noise": scenario.sensor.noise} | checks.table("sensor", part)
     if controller.get("law") in (None, "python"):  # A log is data, and must not get a Python file run.
         data["controller"] = scenario.controller | {key: controller[key] for key in ("y_range", "u_range")}
     # The test may have gone where the guard does not let the loop stay.
@@ -186,7 +192,19 @@ def _on_the_rig(scenario: Scenario, loop: dict[str, Any], setpoint: float | None
     step["setpoint"] = (
         setpoint if setpoint is not None and low <= setpoint <= high else float(f"{inside:.9g}")
     )
-    return Scenario.from_dict(data, source=source)
+    return _without_devices(Scenario.from_dict(data, source=source), inputs)
+
+
+def _without_devices(scenario: Scenario, inputs: tuple[float, float]) -> Scenario:
+    """The fit took in the sensor's delay and a side's gain, which every run of the scenario adds again."""
+    plant = scenario.plant.to_dict()
+    changes = {"delay": max(plant.get("delay", 0) - scenario.sensing.delay * scenario.dt, 0.0)}
+    *ends, u0 = (steady_drive(scenario.wiring, scenario.u_range, u) for u in (*inputs, scenario.plant.u0))
+    if scenario.wiring.output == "heat-cool" and ends[0] != ends[1]:
+        scale = (inputs[1] - inputs[0]) / (ends[1] - ends[0])
+        key = "gain" if "gain" in plant else "num"
+        changes |= {key: (np.array(plant[key]) * scale).tolist(), "u0": u0}
+    return scenario.with_plant(**changes) if scenario.sensing.delay or len(changes) > 1 else scenario
 
 
 def _require_a_test(log: Log, u0: float, initial_input: float | None, end: float) -> None:

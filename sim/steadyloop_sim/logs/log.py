@@ -18,7 +18,7 @@ from steadyloop_sim.logs.table import Column, Floats, Table, counted, read_table
 
 _LEAST_ROWS = 8
 _LOOP = re.compile(r"\s*#\s*loop:\s*(\{.*)")
-_OF_A_LOOP = ("dt", "controller", "guard", "wiring", "y_unit", "u_unit", "setpoint")
+_OF_A_LOOP = ("dt", "controller", "guard", "sensor", "wiring", "y_unit", "u_unit", "setpoint")
 _MARKS = {"point": ".", "comma": ","}
 
 

@@ -1,10 +1,11 @@
 """What a rig tells its controller between samples, besides r and y. Outputs are in counts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from steadyloop import to_counts
+from steadyloop import IntegerLaw, to_counts
+from steadyloop_sim.scenario import Scenario
 from steadyloop_sim.scenario.controllers import require
 from steadyloop_sim.scenario.tables import Event
 
@@ -55,9 +56,28 @@ class Feed:
 Command = Adopt | Resume | Limit | Feed
 
 
-def output_commands(event: Event, u_range: tuple[float, float]) -> Iterator[Limit | Feed]:
-    """An event's limits and feed-forward."""
-    if event.limits is not None:
-        yield Limit(*(to_counts(end, u_range) for end in event.limits))
-    if event.feedforward is not None:
-        yield Feed(round(event.feedforward / (u_range[1] - u_range[0]) * 65535))
+class Outputs:
+    """The commands for limits and feed-forward. A `HeatCool` narrows the limits, as it does on a board."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._u_range = scenario.u_range
+        self._asked = self._in_counts(scenario.controller.get("limits", scenario.u_range))
+        self._sides: Any = None
+        self.steps: set[int] = set()  # the samples at which it moves them
+        actuator = scenario.build_actuator() if scenario.wiring.output == "heat-cool" else None
+        if actuator and (scenario.law != "python" or isinstance(scenario.build_controller(), IntegerLaw)):
+            self._sides, self.steps = actuator.device, {0, actuator.device.delay}
+
+    def of_event(self, event: Event, k: int) -> Iterator[Limit | Feed]:
+        if event.limits is not None:
+            self._asked = self._in_counts(event.limits)
+            yield self.limit_at(k)
+        if event.feedforward is not None:
+            yield Feed(round(event.feedforward / (self._u_range[1] - self._u_range[0]) * 65535))
+
+    def limit_at(self, k: int) -> Limit:
+        sides = self._sides
+        return Limit(*(sides.within(end, k < sides.delay) if sides else end for end in self._asked))
+
+    def _in_counts(self, limits: Sequence[float]) -> list[int]:
+        return [to_counts(end, self._u_range) for end in limits]

@@ -23,6 +23,7 @@ __all__ = ["Expectation", "Run"]
 _OF_THE_WHOLE_RUN = ("iae", "ise", "itae", "missed_deadlines")
 _IN_PER_CENT = ("overshoot", "undershoot", "u_noise")
 OF_THE_DESIGN = ("ms", "u_noise")
+NO_MARGINS = "no_margins"  # the key of `details` that says why there are none
 _WHEN_INFINITE = {"tripped_by": "the guard never tripped"} | dict.fromkeys(
     OF_THE_DESIGN, "the loop is unstable"
 )
@@ -105,6 +106,8 @@ class Run(Trace):
     def failures(self) -> list[str]:
         """Why the run did not pass: an early stop, a trip that was not asked for, and each broken limit."""
         broken = [str(expectation) for expectation in self.expectations if not expectation.passed]
+        if (why := self.details.get(NO_MARGINS)) and self.scenario.expect.keys() & OF_THE_DESIGN:
+            broken.append(f"this run has no margins, since {why}")
         return [*filter(None, (self.stopped, self._trip_failure)), *broken]
 
     @property
@@ -142,8 +145,8 @@ class Run(Trace):
 
     @cached_property
     def _margins(self) -> Margins | None:
-        """Under any law, however the run ended."""
-        return margins_if_any(self.scenario)
+        """Under any law, however the run ended; unless the scenario's controller is not the one that ran."""
+        return None if NO_MARGINS in self.details else margins_if_any(self.scenario)
 
     @property
     def _trip_failure(self) -> str | None:

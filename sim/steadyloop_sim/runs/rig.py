@@ -3,21 +3,25 @@
 import math
 import sys
 from array import array
+from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from steadyloop import from_counts, to_counts
-from steadyloop.generated.sample_words import BAD_READING, TRIPPED
+from steadyloop.generated.guard_words import NO_READING
+from steadyloop.generated.sample_words import BAD_READING, MISSING, TRIPPED
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.plants.base import MAX_DELAY_STEPS
-from steadyloop_sim.runs.commands import Adopt, Command, Resume, output_commands
+from steadyloop_sim.runs.commands import Adopt, Command, Outputs, Resume
 from steadyloop_sim.runs.diagnosis import cautions
-from steadyloop_sim.runs.result import Run
+from steadyloop_sim.runs.result import NO_MARGINS, Run
 from steadyloop_sim.runs.trace import Recorder, Trip
 from steadyloop_sim.scenario import Scenario, controllers
+from steadyloop_sim.scenario.sensing import aged, read_counts, reading
+from steadyloop_sim.scenario.sensors import TOO_HIGH, TOO_LOW
 from steadyloop_sim.scenario.tables import Event
-from steadyloop_sim.scenario.timeline import Conditions, converter, divergence_limits, events_by_step
+from steadyloop_sim.scenario.timeline import Conditions, divergence_limits, events_by_step
 
 __all__ = ["Adopt", "Resume", "Rig"]
 
@@ -43,7 +47,9 @@ class Rig:
         self._commands: list[Command] = []
         self._endless = endless
         self._steps = sys.maxsize if endless else scenario.steps
-        self._read = converter(scenario)
+        self._sensing = sensing = scenario.sensing
+        self._converter = ([0.0], sensing.levels.tolist(), sensing.settings(scenario.y_range, scenario.wraps))
+        self._outputs = Outputs(scenario)
         self._u_range = scenario.u_range
         self._finite_low, self._finite_high = divergence_limits(scenario)
         self._diverged = False
@@ -57,13 +63,18 @@ class Rig:
         self.r = self._now.setpoint
         self.y = float(model.output(self._x, self._p))
         self.u = self._delivered = scenario.resting_input
-        self._y_counts = self._read(self.y)
+        self._ys = deque([self.y], int(sensing.age) + 2)
+        self._y_counts = reading(self.y, [0.0], *self._converter[1:])  # It may be MISSING,
+        self._measured = read_counts(self.y, *scenario.y_range, 16)  # and this is then the last that was not.
+        self._effect = (1.0, 0.0)  # of noise and faults on y
+        self._why_missing = ""
         self._sampled = -1
         self._notes: list[str] = []
+        self._no_margins: str | None = None  # why the scenario's are not those of the controller that runs
         self.guard = scenario.build_guard()
         self.tripped: Trip | None = None
         self.bad_readings = 0 if self.guard else None
-        self._relay = scenario.build_relay(self._switch)
+        self._actuator = scenario.build_actuator()
         self._recorder = Recorder(0 if endless else scenario.steps)
 
     @property
@@ -81,16 +92,23 @@ class Rig:
         return self._now.manual
 
     def sample(self) -> tuple[int, int]:
-        """Apply the events now due and read the sensor: r and y in counts. Asking again gives the same."""
+        """Apply the events now due and read the sensor: r and y in counts. Asking again gives the same.
+
+        y is `MISSING` if the sensor's driver would give no reading.
+        """
         k = self.k
         if self._sampled != k:
             self._refuse_if_done()
             for event in self._due.pop(k, ()):
                 self._happen(event, k)
             self.r = self._now.setpoint_at(k)
-            gain, error = self._now.sensor(k)
-            if not math.isnan(error):
-                self._y_counts = self._read(gain * self.y + error)
+            if k in self._outputs.steps:
+                self._commands.append(self._outputs.limit_at(k))
+            self._effect = self._now.sensor(k)
+            if not math.isnan(self._effect[1]):
+                self._sense(*self._effect)
+            if self._y_counts != MISSING:
+                self._measured = self._y_counts
             self._sampled = k
         return self._now.counts_at(k), self._y_counts
 
@@ -122,7 +140,8 @@ class Rig:
         if answer & BAD_READING:
             self.bad_readings = (self.bad_readings or 0) + 1
         if answer & TRIPPED and not self.tripped:
-            self.trip(str(self.guard.causes()[answer & 0xFFFF]))
+            cause = answer & 0xFFFF
+            self.trip(f"{self.guard.causes()[cause]}{self._why_missing * (cause == NO_READING)}")
         return answer & 0xFFFF
 
     def drop_events(self) -> None:
@@ -150,12 +169,14 @@ class Rig:
 
         if not self._endless:
             missed = (missed or u is None) and not self.tripped
-            self._recorder.write(k, self.r, self.y, self.u, self._y_counts, step_us, round_trip_us, missed)
+            self._recorder.write(k, self.r, self.y, self.u, self._measured, step_us, round_trip_us, missed)
 
-        if self._relay is not None:
-            (self._relay.halt if self.tripped else self._relay)(to_counts(self.u, self._u_range))
+        driving = self.u
+        if self._actuator and not self.tripped:
+            device, deliver = self._actuator
+            driving = deliver(device, to_counts(driving, self._u_range), *self._u_range)
         if k >= now.stuck_until:
-            self._delivered = self.u if self._relay is None else self._switched
+            self._delivered = driving
         line, model = self._line, now.model
         gain, offset = now.actuator(k)
         line[k % len(line)] = gain * self._delivered + (offset + now.load)
@@ -166,6 +187,7 @@ class Rig:
             self.y = model.output(self._x, self._p)
         except OverflowError:
             self.y = math.nan
+        self._ys.append(self.y)
         self._diverged = not self._finite_low <= self.y <= self._finite_high
 
     def change(self, **changes: Any) -> None:
@@ -196,6 +218,7 @@ class Rig:
             self._happen(event, self.k)
         if law is not None:
             self._commands.append(Adopt(law))
+            self._no_margins = f"the gains came from another object at t = {self.t:g}"
 
     def result(
         self,
@@ -204,25 +227,33 @@ class Rig:
         warnings: Sequence[str] = (),
         stopped: str | None = None,
         details: Mapping[str, Any] | None = None,
+        scenario: Scenario | None = None,
     ) -> Run:
-        """The run so far. `stopped` says why it ended early, and `details` are added to its summary."""
-        scenario = self.scenario
+        """The run so far. `stopped` says why it ended early, and `details` are added to its summary.
+
+        `scenario` takes the place of the rig's own, if another controller is known to have run.
+        """
         if self._diverged:
             stopped = stopped or f"the plant diverged at t = {self.t:g} (y = {self.y:.4g})"
         pending = [event for events in self._due.values() for event in events]
-        if len(self._applied) + len(pending) > len(scenario.events):
-            scenario = scenario.replace(events=self._applied + pending)
+        if len(self._applied) + len(pending) > len(self.scenario.events):
+            scenario = (scenario or self.scenario).replace(events=self._applied + pending)
         run = Run(
-            scenario=scenario,
+            scenario=scenario or self.scenario,
             **self._recorder.columns(self.k),
             board=board,
             stopped=stopped,
-            details=details,
+            details={**(details or {}), **({NO_MARGINS: self._no_margins} if self._no_margins else {})},
             tripped=self.tripped,
             bad_readings=self.bad_readings,
         )
         run.warnings = [*cautions(run), *self._notes, *warnings]
         return run
+
+    def _note_controller(self, controller: Any) -> None:
+        """It runs in the place of the scenario's own."""
+        if self.scenario.instance is None and controller is not None:
+            self._no_margins = "its controller is an object, and the scenario's events change a table's gains"
 
     def _happen(self, event: Event, k: int) -> None:
         now = self._now
@@ -232,14 +263,19 @@ class Rig:
             self._applied.append(event)
         self._p = now.model.p.tolist()
         self.r = now.setpoint_at(k)
-        self._commands += output_commands(event, self._u_range)
+        self._commands += self._outputs.of_event(event, k)
         if law is not None:
             self._commands.append(Adopt(law))
         if was_manual and now.manual is None:
             self._commands.append(Resume(to_counts(self.u, self._u_range)))
 
-    def _switch(self, on: int) -> None:
-        self._switched = self._u_range[on]
+    def _sense(self, gain: float, error: float) -> None:
+        sensing = self._sensing
+        y = gain * (aged(self._ys, len(self._ys) - 1, sensing.age) if sensing.age else self.y) + error
+        self._y_counts = reading(y, *self._converter)
+        if self._y_counts == MISSING:
+            fault = self._now.reported(self.k) or (TOO_LOW if y < sensing.span[0] else TOO_HIGH)
+            self._why_missing = f": {sensing.reasons[fault]}" if fault in sensing.reasons else ""
 
     def _refuse_if_done(self) -> None:
         if self.done:

@@ -31,7 +31,7 @@ def save_run(run: Trace, summary: Mapping[str, Any], folder: StrPath, *, force: 
         (folder / name).unlink(missing_ok=True)
     faults = scenario.faults.dropout_rate or scenario.faults.spike_rate or scenario.sensor.period
     glitches = any(event.spike or event.dropout or event.fault for event in scenario.events)
-    if scenario.sensor.noise or scenario.sensor.bits < 16 or faults or glitches:
+    if scenario.sensor.noise or scenario.sensor.bits < 16 or scenario.sensing.driver or faults or glitches:
         _write_csv(folder / "measured.csv", run, ("t", "measured"), "%.12g,%r\n")
     return folder
 

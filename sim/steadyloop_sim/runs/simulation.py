@@ -36,6 +36,7 @@ class Simulation(Rig):
         if controller is not None:
             scenario = scenario_under(scenario, controller)
         super().__init__(scenario)
+        self._note_controller(controller)
         self.controller: Any = scenario.build_controller() if controller is None else controller
         if self.guard:
             self.guard.follow(self.controller)

@@ -38,8 +38,8 @@ def _oscillation(window: Window, scenario: Scenario) -> str | None:
     (y_low, y_high), (u_low, u_high) = scenario.y_range, scenario.u_range
     sensor = 3 * scenario.sensor.noise + 2 * resolution(scenario) + abs(scenario.faults.spike_size)
     error = window.y - window.r
-    if scenario.wiring.window:  # A relay's ripple is no oscillation of the loop.
-        count = min(round(scenario.wiring.window / scenario.dt), len(error) // 2)
+    if cycle := scenario.wiring.longest_window:  # A relay's ripple is no oscillation of the loop.
+        count = max(min(round(cycle / scenario.dt), len(error) // 2), 1)
         mean = np.convolve(error, np.ones(count) / count, "valid")
         ripple = (error[count - 1 :] - mean)[len(mean) // 2 :]
         error, sensor = mean, sensor + float(np.ptp(ripple)) / 2

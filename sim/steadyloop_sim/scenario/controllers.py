@@ -56,6 +56,13 @@ def describe(controller: Any) -> dict[str, Any]:
     return {"law": "python", "class": type(controller).__name__, **ranges, **wrap}
 
 
+def table_of(law: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """The [controller] table, less its ranges, of a law that was built with these keywords."""
+    gains = {key: value for key, value in keywords.items() if key not in ("dt", *RANGES)}
+    base = {"base": gains.pop("law")} if "law" in gains else {}
+    return checks.plain({"law": law, **base} | {key: x for key, x in gains.items() if x is not None})
+
+
 def with_gains(table: Mapping[str, Any], gains: Mapping[str, Any]) -> dict[str, Any]:
     """The table after a change of gains during a run."""
     for key in gains:

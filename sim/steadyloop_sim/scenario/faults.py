@@ -12,6 +12,7 @@ from steadyloop_sim.inputs import checks
 
 Effect = tuple[float, float]  # gain and offset. An offset of NaN repeats the last reading.
 HEALTHY: Effect = (1.0, 0.0)
+REPORTED: Effect = (0.0, math.inf)  # The sensor's driver sees the fault, and gives no reading.
 
 
 class Kind(NamedTuple):
@@ -42,6 +43,7 @@ def _intermittent(t: float, value: float, share: float, period: float) -> Effect
     return _fixed(t, value) if (t / period + 1e-9) % 1 < share else HEALTHY
 
 
+OF_A_BUS = ("bus-high", "bus-low", "bad-crc", "power-loss")  # Only some digital sensors can have these.
 KINDS = {
     "open": Kind("sensor", _fixed, {"value": "lowest y"}),
     "shorted": Kind("sensor", _fixed, {"value": "highest y"}),
@@ -50,6 +52,7 @@ KINDS = {
     "slipping": Kind("sensor", _scaled, {"value": "first y", "share": 0.6}),
     "intermittent": Kind("sensor", _intermittent, {"value": "first y", "share": 0.5, "period": None}),
     "drifting": Kind("sensor", lambda t, rate: (1.0, rate * t), {"rate": None}),
+    **dict.fromkeys(OF_A_BUS, Kind("sensor", lambda t: REPORTED, {})),
     "dead": Kind("actuator", _fixed, {"value": "least drive"}),
     "weak": Kind("actuator", _scaled, {"value": "least drive", "share": 0.5}),
     "stuck-on": Kind("actuator", _fixed, {"value": "most drive"}),
@@ -81,15 +84,20 @@ class Part:
     def __init__(self, dt: float, defaults: Mapping[str, float]) -> None:
         self._dt, self._defaults = dt, defaults
         self._first, self._end = 0, 0.0
+        self._type = ""
 
-    def fail(self, fault: Mapping[str, Any], k: int) -> None:
+    def fail(self, fault: Mapping[str, Any], k: int, *, reported: bool = False) -> None:
         """From sample k on, in place of any earlier fault."""
-        kind = KINDS[fault["type"]]
+        kind, self._type = KINDS[fault["type"]], fault["type"]
         keys = {
             key: fault.get(key, self._defaults.get(str(usual), usual)) for key, usual in kind.keys.items()
         }
-        self._effect = lambda t: kind.effect(t, **keys)
+        self._effect = lambda t: REPORTED if reported else kind.effect(t, **keys)
         self._first, self._end = k, k + max(fault.get("seconds", math.inf) / self._dt - 1e-6, 1)
+
+    def reported(self, k: int) -> str | None:
+        """The type of the fault at sample k, if the part's driver can see it."""
+        return self._type if self.at(k) is REPORTED else None
 
     def at(self, k: int) -> Effect:
         return self._effect((k - self._first) * self._dt) if k < self._end else HEALTHY

@@ -3,16 +3,22 @@
 import copy
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import steadyloop_sim.scenario.controllers as controllers
-from steadyloop import Guard, SlowPWM, to_counts
+from steadyloop import Guard, to_counts
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.plants import Plant, as_plant
-from steadyloop_sim.scenario.tables import Event, Faults, GuardTable, Sensor, WiringTable, limits
+from steadyloop_sim.scenario.actuating import Actuating, actuating_of
+from steadyloop_sim.scenario.faults import OF_A_BUS
+from steadyloop_sim.scenario.sensing import Sensing, sensing_of
+from steadyloop_sim.scenario.sensors import BUSES, TYPES
+from steadyloop_sim.scenario.tables import Event, Faults, GuardTable, Sensor, limits
+from steadyloop_sim.scenario.wiring import SENSOR_PINS, WiringTable
 
 MAX_STEPS = 10_000_000
 
@@ -87,9 +93,10 @@ class ScenarioModel(checks.Record):
                 y_unit=checks.string("y_unit", y_unit),
                 u_unit=checks.string("u_unit", u_unit),
                 guard=None if guard is None else GuardTable.parse("guard", guard),
-                wiring=WiringTable.parse("wiring", {} if wiring is None else wiring),
-                events=self._parse_events(events),
+                wiring=self._parse_wiring(wiring),
             )
+            self._check_sensor()
+            fields["events"] = self._parse_events(events)
             checks.finite("tune", self.tune)
             for end in self.controller.get("limits", ()):
                 self._check_inside("controller.limits", end, "u_range")
@@ -134,6 +141,21 @@ class ScenarioModel(checks.Record):
         low, high = self.u_range
         return min(max(self.plant.u0, low), high)
 
+    @cached_property
+    def sensing(self) -> Sensing:
+        with checks.within("sensor.", ValueError):
+            return sensing_of(self.sensor, self.dt, self.y_range, self.wraps)
+
+    @property
+    def sensor_period(self) -> float:
+        """The seconds between readings; or 0 if every sample has a new one."""
+        return self.sensing.every * self.dt * (self.sensing.every > 1)
+
+    @property
+    def device_delay(self) -> float:
+        """The dead time that the sensor and the actuator add. A relay holds u for its window."""
+        return self.sensing.delay * self.dt + self.wiring.longest_window / 2
+
     @property
     def missing_gains(self) -> tuple[str, ...]:
         """The keys that [controller] lacks. Such a scenario can be tuned, but not run."""
@@ -157,21 +179,20 @@ class ScenarioModel(checks.Record):
             return controllers.build(self.controller, self.dt, self.plant)
 
     def build_guard(self) -> Guard | None:
-        """A new guard, armed for this loop; None without [guard]."""
-        if self.guard is None:
+        """A new guard, armed for this loop. Without [guard], only a sensor's driver brings one."""
+        if self.guard is None and self.sensing.driver is None:
             return None
         with checks.within("guard.", ValueError):
-            guard = Guard(**self.guard.to_dict())
+            guard = Guard(**(self.guard or GuardTable()).to_dict())
             guard.u_range, guard.units = self.u_range, (self.y_unit, self.u_unit)
+            guard.period = self.sensor_period * (TYPES[self.sensor.type].bus != "adc")
             guard.arm(self.dt, self.y_range, to_counts(self.safe_output, self.u_range), self.wraps)
         return guard
 
-    def build_relay(self, pin: Callable[[int], object]) -> SlowPWM | None:
-        """What switches `pin` in the relay's window; None for any other output."""
-        if self.wiring.window is None:
-            return None
+    def build_actuator(self) -> Actuating | None:
+        """A new one; None if the plant gets u as it is."""
         with checks.within("wiring.", ValueError):
-            return SlowPWM(pin, window=self.wiring.window, least=self.wiring.least or 0, dt=self.dt)
+            return actuating_of(self.wiring, self.dt, self.u_range)
 
     def check_event(self, event: Event) -> None:
         """Refuse an event that lies outside this scenario's time or ranges."""
@@ -183,6 +204,13 @@ class ScenarioModel(checks.Record):
     def check_values(self, event: Event) -> None:
         """Refuse an event that lies outside this scenario's ranges, whatever its time."""
         self._check_inside("setpoint", event.setpoint, "y_range")
+        (low, high), part = self.sensing.span, self.sensor.type
+        if event.setpoint is not None and not low <= event.setpoint <= high:
+            reach = f"from {low:.5g}" * (low > -1e99) + f" up to {high:.5g}" * (high < 1e99)
+            raise InputError(f"setpoint is {event.setpoint:g}, and this {part} reads only {reach.strip()}")
+        if (fault := event.fault.get("type")) in OF_A_BUS and fault not in self.sensing.reasons:
+            parts = ", ".join(name for name, kind in TYPES.items() if fault in kind.faults)
+            raise InputError(f"fault is '{fault}', which goes with a [sensor] type of {parts}, not {part}")
         self._check_inside("manual", event.manual, "u_range")
         for end in event.limits or ():
             self._check_inside("limits", end, "u_range")
@@ -225,13 +253,38 @@ class ScenarioModel(checks.Record):
         if self.steps < 1:
             raise InputError(f"duration is {self.duration:g}; make it at least dt, {self.dt:g}")
 
-    def _check_safety(self) -> None:
+    def _parse_wiring(self, given: Any) -> WiringTable:
+        wiring = WiringTable.parse("wiring", {} if given is None else given)
         low, high = self.u_range
-        self._check_inside("wiring.safe", self.wiring.safe, "u_range")
-        if self.wiring.output == "h-bridge" and not low < 0 < high:
-            raise InputError('wiring.output is "h-bridge", which drives both ways; let u_range span 0')
-        if self.build_relay(bool) and self.safe_output not in self.u_range:
-            raise InputError(f"wiring.safe is {self.safe_output:g}; a relay rests at {low:g} or {high:g}")
+        if wiring.output == "relay" and low < 0 < high and not wiring.safe:  # One relay has no u of 0.
+            return dataclasses.replace(wiring, output="heat-cool")
+        return wiring
+
+    def _check_sensor(self) -> None:
+        self.sensing  # noqa: B018 - The part's driver checks its settings.
+        for key in self.wiring.to_dict():
+            if key in SENSOR_PINS and key not in BUSES[TYPES[self.sensor.type].bus]:
+                parts = " or ".join(f'"{name}"' for name, kind in TYPES.items() if key in BUSES[kind.bus])
+                raise InputError(
+                    f"wiring.{key} is a pin of a [sensor] type of {parts}, not {self.sensor.type}"
+                )
+
+    def _check_safety(self) -> None:
+        (low, high), wiring, safe = self.u_range, self.wiring, self.safe_output
+        self._check_inside("wiring.safe", wiring.safe, "u_range")
+        if wiring.output in ("h-bridge", "heat-cool") and not low < 0 < high:
+            raise InputError(
+                f'wiring.output is "{wiring.output}", which drives both ways; let u_range span 0'
+            )
+        self.build_actuator()
+        rests = {"relay": (low, high), "heat-cool": (low, 0, high)}.get(wiring.output)
+        if rests and safe not in rests:
+            ends = " or ".join(f"{end:g}" for end in rests)
+            raise InputError(f"wiring.safe is {safe:g}; a relay rests at {ends}")
+        if 0 < abs(safe) < (wiring.min_drive or 0):
+            raise InputError(f"wiring.safe is {safe:g}; make it 0, or at least min_drive")
+        if wiring.min_drive and wiring.output == "pwm" and low:
+            raise InputError('wiring.min_drive needs a u_range from 0, or output = "h-bridge"')
         if self.build_guard() is None and "tripped_by" in self.expect:
             raise InputError("expect.tripped_by waits for a guard to trip; add a [guard] table")
 

@@ -1,13 +1,14 @@
-"""The small tables of a scenario: [[event]], [sensor], [faults], [guard], [wiring] and [expect]."""
+"""The small tables of a scenario: [[event]], [sensor], [faults], [guard] and [expect]."""
 
 import dataclasses
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.scenario.faults import KINDS, check_fault
+from steadyloop_sim.scenario.sensors import TYPES
 
 __all__ = ["Event", "Faults", "Sensor"]
 
@@ -26,7 +27,7 @@ EVENT_LIMITS = (
 RUN_LIMITS = (*EVENT_LIMITS, "missed_deadlines", "step_us", "round_trip_us", "ms", "u_noise", "tripped_by")
 
 
-class _Table(checks.Record):
+class Table(checks.Record):
     @classmethod
     def parse(cls, key: str, value: Any) -> Self:
         """Take the table as it stands in a file, or one already built."""
@@ -43,26 +44,70 @@ class _Table(checks.Record):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sensor(_Table):
+class Sensor(Table):
     """Gaussian `noise`, a standard deviation in y's units, and then `bits` of resolution over `y_range`.
 
     With `period` it takes a new reading only every so many seconds, and repeats it in between.
+    `type` names a part, and `settings` are that part's own keys, which a file has beside the others.
     """
 
+    type: str = "analog"
     noise: float = 0.0
     bits: int = 16
     seed: int = 0
     period: float | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
+        self._check(checks.choice, "type", options=TYPES)
         self._check(checks.number, "noise", least=0)
         self._check(checks.whole, "bits", least=1, most=16)
         self._check(checks.optional(checks.number), "period", above=0, most=1e12)
         self._check(checks.whole, "seed")
+        object.__setattr__(self, "settings", checks.plain(checks.table("settings", self.settings)))
+        for key, value in self.settings.items():
+            owners = [name for name, kind in TYPES.items() if key in kind.keys]
+            if owners and self.type not in owners:
+                raise InputError(f'{key} goes with type = "{owners[0]}"; set that, or leave {key} out')
+            checks.keys([key], [*_SENSOR_KEYS, *TYPES[self.type].keys])
+            (checks.flag if key == "speed" else _numeric)(key, value)
+        if self.bits != 16 and TYPES[self.type].bus in ("spi", "encoder"):
+            raise InputError(f"bits is {self.bits}, but a {self.type} has its own resolution; leave bits out")
+        if self.settings.get("points") and {"r25", "beta"} & self.settings.keys():
+            raise InputError("points takes the place of r25 and beta; leave those out")
+
+    @classmethod
+    def from_keys(cls, given: Mapping[str, Any]) -> Self:
+        checks.misspelling_of("type", [key for key in given if key != "table"])
+        own = {key: value for key, value in given.items() if key in _SENSOR_KEYS}
+        return cls(**own, settings={key: value for key, value in given.items() if key not in own})
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = super().to_dict()
+        settings = keys.pop("settings", {})
+        return keys | settings
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """For the part's driver. On an ADC, `bits` and `period` are the sensor's own, and no setting."""
+        keys = self.to_dict()
+        own = ("bits", "period") if TYPES[self.type].bus != "adc" else ()
+        return {**self.settings, **{key: keys[key] for key in own if key in keys}}
+
+
+_SENSOR_KEYS = ("type", "noise", "bits", "seed", "period")
+
+
+def _numeric(key: str, value: Any) -> None:
+    """A number, or lists of them. The driver checks the rest."""
+    for item in value if isinstance(value, list) else ():
+        _numeric(key, item)
+    if not isinstance(value, list):
+        checks.number(key, value)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Faults(_Table):
+class Faults(Table):
     """Faults that strike at random. A rate is a share of the samples.
 
     During a dropout the sensor repeats its last reading, or reads `dropout_value`. The link adds `latency`
@@ -90,7 +135,7 @@ class Faults(_Table):
 
 
 @dataclass(frozen=True, kw_only=True)
-class GuardTable(_Table):
+class GuardTable(Table):
     """The keywords of `steadyloop.Guard`."""
 
     y_limits: tuple[float, float] | None = None
@@ -117,41 +162,8 @@ class GuardTable(_Table):
                 raise InputError(f"{key} is {list(pair)}; write two numbers, [change of {of}, seconds]")
 
 
-@dataclass(frozen=True)
-class WiringTable(_Table):
-    """How the loop meets its board's pins. None leaves a choice to `export` and the board's profile."""
-
-    board: str | None = None
-    adc: int | None = None
-    pwm: int | None = None
-    pwm_frequency: int | None = None
-    safe: float | None = None
-    _: KW_ONLY
-    pwm_back: int | None = None
-    output: str = "pwm"
-    window: float | None = None
-    least: float | None = None
-    watchdog: float | None = None
-
-    def __post_init__(self) -> None:
-        self._check(checks.optional(checks.string), "board")
-        self._check(checks.optional(checks.whole), "adc", "pwm", "pwm_back", "pwm_frequency")
-        self._check(checks.choice, "output", options=("pwm", "relay", "h-bridge"))
-        self._check(checks.optional(checks.number), "window", "watchdog", above=0)
-        self._check(checks.optional(checks.number), "least", least=0)
-        self._check(checks.optional(checks.number), "safe")
-        self._check_together()
-
-    def _check_together(self) -> None:
-        for key, output in (("window", "relay"), ("least", "relay"), ("pwm_back", "h-bridge")):
-            if getattr(self, key) is not None and self.output != output:
-                raise InputError(f'{key} goes with output = "{output}"; set that, or leave {key} out')
-        if self.output == "relay" and self.window is None:
-            raise checks.missing(["window"], "add the seconds in which the relay switches on and off once")
-
-
 @dataclass(frozen=True, kw_only=True)
-class Event(_Table):
+class Event(Table):
     """What changes at the first sample at or after `t`.
 
     `setpoint`, `load`, `plant`, `controller` and `manual` hold until changed; `automatic` ends `manual`.

@@ -5,7 +5,6 @@ None of it depends on the controller, so `timeline` can lay a whole run out in a
 
 import math
 import random
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -21,28 +20,11 @@ from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.plants.base import Floats, Plant, Sampled
 from steadyloop_sim.scenario.faults import KINDS, Effect, Part
 from steadyloop_sim.scenario.model import ScenarioModel
+from steadyloop_sim.scenario.sensing import read_counts, wrapped
 from steadyloop_sim.scenario.tables import Event
 
 # An output this many widths of y_range outside it has diverged, and the run stops.
 _DIVERGED = 1000.0
-
-
-def read_counts(y: float, low: float, high: float, bits: int) -> int:
-    """The converter: `bits` of resolution over low..high, widened to 0..65535. Numba compiles it as it is."""
-    top = (1 << bits) - 1
-    code = int(min(max((y - low) / (high - low), 0.0), 1.0) * top + 0.5)
-    return (code * 65535 + top // 2) // top
-
-
-def wrapped(y: float, low: float, high: float) -> float:
-    """Where y lies on the circle that runs from low to high. Numba compiles it as it is."""
-    return low + (y - low) % (high - low)
-
-
-def converter(scenario: ScenarioModel) -> Callable[[float], int]:
-    """What the scenario's sensor reads, in counts, for any y."""
-    (low, high), bits, wraps = scenario.y_range, scenario.sensor.bits, scenario.wraps
-    return lambda y: read_counts(wrapped(y, low, high) if wraps else y, low, high, bits)
 
 
 def check_controller_takes(event: Event, controller: Any) -> None:
@@ -71,7 +53,7 @@ class Conditions:
         place = scenario._place
         with checks.within(f"{place}plant."):
             self.model = scenario.plant.sampled(scenario.dt)
-            start = float(self.model.output(self.model.x, self.model.p))
+            self.start = start = float(self.model.output(self.model.x, self.model.p))
         least, most = divergence_limits(scenario)
         if not least <= start <= most:
             raise InputError(f"{place}plant starts at y = {start:g}, far outside y_range; check both")
@@ -91,7 +73,8 @@ class Conditions:
         defaults["most drive"] = max(scenario.u_range[::-1], key=abs)
         self._parts = {name: Part(scenario.dt, defaults) for name in ("sensor", "actuator")}
         self.actuator = self._parts["actuator"].at
-        self._period = max(scenario.step_at(scenario.sensor.period or 0), 1)
+        self.reported = self._parts["sensor"].reported
+        self.every = scenario.sensing.every  # samples from one reading to the next
         self._dropout_until = 0
         self._spike = 0.0
         self._noise = random.Random(f"sensor {scenario.sensor.seed}").gauss
@@ -129,8 +112,12 @@ class Conditions:
             self._dropout_until = max(self._dropout_until, k + max(1, scenario.step_at(event.dropout)))
         if event.stuck is not None:
             self.stuck_until = max(self.stuck_until, k + max(1, scenario.step_at(event.stuck)))
-        if event.fault:
-            self._parts[KINDS[event.fault["type"]].part].fail(event.fault, k)
+        if fault := dict(event.fault):
+            own = "value" not in fault  # With that, the part fails as it is told to.
+            reported = own and fault["type"] in scenario.sensing.reasons
+            if own and not reported:
+                fault |= scenario.sensing.instead.get(fault["type"], {})
+            self._parts[KINDS[fault["type"]].part].fail(fault, k, reported=reported)
         self._spike += event.spike or 0.0
         return self._setup.law if event.controller else None
 
@@ -151,7 +138,7 @@ class Conditions:
 
     def sensor(self, k: int) -> Effect:
         """What the sensor makes of y at sample k. Call it once a sample."""
-        if k % self._period:
+        if k % self.every:
             return 0.0, math.nan
         noise, faults = self._scenario.sensor.noise, self._scenario.faults
         gain, error = self._parts["sensor"].at(k)

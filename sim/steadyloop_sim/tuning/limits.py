@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from steadyloop_sim.analysis.margins import NOISY, Margins
-from steadyloop_sim.analysis.operating import OperatingPoint, noise_scale
+from steadyloop_sim.analysis.operating import OperatingPoint, noise_scale, resolution
 from steadyloop_sim.laws.record import Keywords
 from steadyloop_sim.linear.frequency import OpenLoop
 from steadyloop_sim.linear.small_signal import NotLinear
@@ -120,7 +120,7 @@ def offset(run: Run) -> float:
     if last.final_error is None:
         return 0.0
     caused = abs(run.error[run.scenario.step_at(last.t) :]).max()
-    visible = 3 * run.scenario.sensor.noise + (high - low) * max(2.0 ** (1 - run.scenario.sensor.bits), 1e-3)
+    visible = 3 * run.scenario.sensor.noise + max(2 * resolution(run.scenario), (high - low) / 1000)
     return last.final_error * (
         last.final_error > max(caused / 2, visible + run.scenario.controller.get("deadband", 0))
     )

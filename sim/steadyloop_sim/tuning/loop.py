@@ -11,12 +11,13 @@ from steadyloop.loops.link_sample import LinkSample
 from steadyloop_sim.inliner import from_parts
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.plants.base import Floats
-from steadyloop_sim.runs.commands import output_commands
+from steadyloop_sim.runs.commands import Outputs
 from steadyloop_sim.runs.result import Run
 from steadyloop_sim.runs.simulation import simulate
 from steadyloop_sim.runs.trace import Trip
 from steadyloop_sim.scenario import Scenario, controllers
-from steadyloop_sim.scenario.timeline import converter, divergence_limits, events_by_step, timeline
+from steadyloop_sim.scenario.sensing import reading
+from steadyloop_sim.scenario.timeline import divergence_limits, events_by_step, timeline
 
 Gains = Mapping[str, Any]
 
@@ -91,15 +92,17 @@ class CompiledLoop(PlainLoop):
         law, model = scenario.build_controller(), self._models[0]
         self._class = controllers.class_of(scenario.controller)
         driven: Any = type(getattr(law, "law", law))
-        self._guard, relay = scenario.build_guard(), scenario.build_relay(bool)
-        self._kernel = kernel_for(self._class, driven, model.advance, model.output, bool(relay))
+        self._guard, actuator = scenario.build_guard(), scenario.build_actuator()
+        self._kernel = kernel_for(
+            self._class, driven, model.advance, model.output, actuator and actuator.deliver
+        )
         sample = LinkSample(to_counts(scenario.safe_output, scenario.u_range))
         sample.use(law, self._guard)
         if self._guard:
             self._guard.follow(law)
-        self._extras = [
-            np.array(w, dtype=np.int32) for w in (sample.bounds, relay.w if relay else [], sample.w)
-        ]
+        words = (sample.bounds, sample.w, *(actuator.words if actuator else [[]] * 3))
+        self._extras = [np.array(w, dtype=np.int32) for w in words]
+        self._outputs = Outputs(scenario)
 
         columns = (
             "setpoint_counts",
@@ -112,34 +115,39 @@ class CompiledLoop(PlainLoop):
         )
         self._timeline = tuple(getattr(laid_out, name) for name in columns)
         self._finite = divergence_limits(scenario)
-        ranges = *scenario.y_range, *scenario.u_range, *self._finite
-        sensor = scenario.sensor.bits, scenario.wraps
-        self._rig = (scenario.dt, scenario.plant.u0, scenario.safe_output, *ranges, *sensor)
+        self._rig = (scenario.dt, scenario.plant.u0, scenario.safe_output, *scenario.u_range, *self._finite)
+        sensing = scenario.sensing
+        self._sensor = (
+            float(sensing.age),
+            sensing.levels,
+            sensing.settings(scenario.y_range, scenario.wraps),
+        )
 
         # An event at t = 0 may replace the plant, but only after its first output has been read.
         start = scenario.plant.sampled(scenario.dt)
         self._x0, self._y0 = start.x, float(start.output(start.x, start.p))
-        self._held = (converter(scenario)(self._y0), scenario.resting_input, -1)
+        self._held = (reading(self._y0, [0.0], *self._sensor[1:]), scenario.resting_input, -1)
 
         # The kernel runs from one change of plant, or command to the law, to the next.
         commands = [k for k, due in self._due.items() if any(_COMMANDS & e.to_dict().keys() for e in due)]
-        cuts = sorted({*self._models, *commands})
+        cuts = sorted({*self._models, *commands, *(k for k in self._outputs.steps if k < scenario.steps)})
         self._stretches = list(zip(cuts, [*cuts[1:], scenario.steps], strict=True))
 
     def trace(self, gains: Gains) -> Trace:
         scenario, steps = self.scenario, len(self._r)
         law = self._build({**self._keywords, **gains})
-        guard_w, relay_w, sample_w = (words.copy() for words in self._extras)
+        guard_w, *other_words = (words.copy() for words in self._extras)
+        outputs = copy.copy(self._outputs)
         guard: Any = copy.copy(self._guard)
         y, u, held = np.empty(steps + 1), np.empty(steps), np.array(self._held, dtype=float)
         y[0] = self._y0
-        run = (self._x0.copy(), y, u, np.empty(steps), held)
+        run = (self._x0.copy(), y, u, np.empty(steps), held, np.zeros(1))
 
         model, manual, table = self._models[0], None, {**scenario.controller, **gains}
         for first, end in self._stretches:
             model = self._models.get(first, model)
             for event in self._due.get(first, ()):
-                for command in output_commands(event, scenario.u_range):
+                for command in outputs.of_event(event, first):
                     command.send(law)
                 if event.controller:
                     table = controllers.with_gains(table, event.controller)
@@ -148,11 +156,15 @@ class CompiledLoop(PlainLoop):
                     law.resume(to_counts(u[first - 1] if first else self._held[1], scenario.u_range))
                 if event.automatic or event.manual is not None:
                     manual = event.manual
+            if first in outputs.steps:
+                outputs.limit_at(first).send(law)
             if guard:
                 guard.w = guard_w
                 guard.limit_counts(*getattr(law, "_limits", (0, 65535)))
-            words = np.asarray(law.w), np.asarray(getattr(law, "law", law).w), guard_w, relay_w, sample_w
-            k = self._kernel(first, end, words, model.p, model.delay, run, self._timeline, self._rig)
+            words = np.asarray(law.w), np.asarray(getattr(law, "law", law).w), guard_w, *other_words
+            k = self._kernel(
+                first, end, words, model.p, model.delay, run, self._timeline, self._rig, self._sensor
+            )
             if diverged := not self._finite[0] <= y[k] <= self._finite[1]:
                 break
         tripped = None
