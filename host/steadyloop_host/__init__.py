@@ -11,8 +11,11 @@ from typing import Any
 _EXPORTS = {
     "Board": "session.board",
     "BoardError": "errors",
+    "GPIODevice": "devices",
+    "I2CDevice": "devices",
     "RelayFailed": "pins.autotune",
     "RemoteController": "link.remote",
+    "SPIDevice": "devices",
     "Session": "session",
     "Wiring": "pins.export",
     "attach": "watch.served",

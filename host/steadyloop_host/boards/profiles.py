@@ -10,6 +10,7 @@ from steadyloop_sim.inputs.errors import InputError
 
 __all__ = ["Profile", "load_profile", "profile_of", "profiles"]
 
+_INPUTS = ("miso", "phase_a", "phase_b")
 _IN_WHEEL = Path(__file__).parents[1] / "board_profiles"
 _IN_CHECKOUT = Path(__file__).resolve().parents[3] / "boards"
 
@@ -24,14 +25,15 @@ class Profile:
     usb_ids: tuple[str, ...]  # "vendor:product", in lower-case hex
     link: str  # "usb-cdc", "usb-serial-jtag" or "uart"
     resets_on_open: bool
-    pins: dict[str, int]  # default GPIO numbers: "adc" and "pwm"
-    capable: dict[str, list[list[int]]]  # for each of those, the runs of GPIOs that can do the job
+    pins: dict[str, int]  # default GPIO numbers, by the keys of [wiring]
+    # The runs of GPIOs that can do a job: "adc"; "pwm", for any output; and "input", if it has more
+    capable: dict[str, list[list[int]]]
     # GPIOs that may have another use: "jobs", "runs" and the "caution"
     shared: list[dict[str, Any]] = field(default_factory=list)
 
     def check_pin(self, job: str, gpio: int) -> None:
-        """Refuse a GPIO that the chip cannot use as "adc" or "pwm"."""
-        runs = self.capable[job]
+        """Refuse a GPIO that the chip cannot use for this key of [wiring]."""
+        runs = self.capable.get("input" if job in _INPUTS else job, self.capable["pwm"])
         if not any(first <= gpio <= last for first, last in runs):
             choices = ", ".join(f"{first} to {last}" if last > first else str(first) for first, last in runs)
             raise InputError(f"{job} cannot be GPIO {gpio} on the {self.title}; choose from GPIO {choices}")

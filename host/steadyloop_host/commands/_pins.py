@@ -1,6 +1,7 @@
 """The options that `export`, `run --pins` and `autotune --pins` share, and `run --pins` itself."""
 
 import argparse
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from steadyloop_host.boards import EMULATED
@@ -11,17 +12,38 @@ if TYPE_CHECKING:
     from steadyloop_sim.runs.result import Run
     from steadyloop_sim.scenario import Scenario
 
-_WIRING = ("adc", "pwm", "pwm_frequency", "safe", "output", "pwm_back", "window", "least", "watchdog")
+_SENSOR_PINS = {
+    "adc": "the pin that measures y",
+    "sck": "a thermocouple converter's clock",
+    "miso": "its data",
+    "cs": "its chip select",
+    "mosi": "the SPI bus's unused output",
+    "onewire": "a DS18B20's data",
+    "phase_a": "an encoder's A",
+    "phase_b": "its B",
+}
+_OUTPUT = ("pwm", "pwm_frequency", "safe", "output", "pwm_back", "cool", "window", "least", "min_drive")
+_WIRING = (*_SENSOR_PINS, *_OUTPUT, "sensor", "watchdog")
 
 
 def add_wiring_arguments(parser: argparse.ArgumentParser, title: str) -> Any:
-    add = parser.add_argument_group(title, "These override the scenario's [wiring].").add_argument
-    add("--adc", type=int, metavar="GPIO", help="the pin that measures y (default: the board profile's)")
-    add("--pwm", type=int, metavar="GPIO", help="the pin that drives u (default: the board profile's)")
+    add = parser.add_argument_group(
+        title, "These override the scenario. Each pin has a default in the board's profile."
+    ).add_argument
+    add("--sensor", metavar="TYPE", help="the [sensor] type, such as thermistor, max31855 or ds18b20")
+    for job, meaning in _SENSOR_PINS.items():
+        add(f"--{job.replace('_', '-')}", type=int, metavar="GPIO", help=meaning)
+    add("--pwm", type=int, metavar="GPIO", help="the pin that drives u")
     add("--pwm-frequency", type=int, metavar="HZ", help="default: 20000")
     add("--safe", type=float, metavar="U", help="the output when stopped (default: 0, or the nearest limit)")
-    add("--output", choices=("pwm", "relay", "h-bridge"), help="what that pin drives (default: pwm)")
+    add(
+        "--output",
+        choices=("pwm", "relay", "h-bridge", "heat-cool"),
+        help="what that pin drives (default: pwm)",
+    )
     add("--pwm-back", type=int, metavar="GPIO", help="an H-bridge's other pin (default: the next)")
+    add("--cool", type=int, metavar="GPIO", help="the cooler's pin, with heat-cool (default: the next)")
+    add("--min-drive", type=float, metavar="U", help="a PWM or an H-bridge is off, or at least this")
     add("--window", type=float, metavar="S", help="the seconds in which a relay switches on and off once")
     add("--least", type=float, metavar="S", help="its shortest time on, and off")
     add("--watchdog", type=float, metavar="S", help="reset the chip if the interpreter hangs this long")
@@ -31,6 +53,11 @@ def add_wiring_arguments(parser: argparse.ArgumentParser, title: str) -> Any:
 def add_program_arguments(add: Any) -> None:
     add("--no-guard", action="store_true", help="leave the guard out")
     add("--fast", action="store_true", help="use FastLoop: on an RP2040, machine code in an interrupt")
+
+
+def add_project_arguments(add: Any) -> None:
+    add("--program", metavar="PATH", help="run this file, or this folder's main.py, and not the export")
+    add("--devices", metavar="FILE", help="a Python file whose list `devices` has models of further parts")
 
 
 def wiring_keywords(args: argparse.Namespace) -> dict[str, Any]:
@@ -44,14 +71,14 @@ def refuse_without_pins(args: argparse.Namespace, *more: str) -> None:
 
 def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     add = add_wiring_arguments(parser, "on the emulated Pico's pins")
-    add("--pins", action="store_true", help="run the exported main.py, with the plant on its ADC and PWM")
-    add("--program", metavar="FILE", help="run this file in its place")
+    add("--pins", action="store_true", help="run the exported main.py, with the plant on its pins")
+    add_project_arguments(add)
     add_program_arguments(add)
 
 
 def run_on_pins(scenario: "Scenario", args: argparse.Namespace, interrupted: str) -> "Run | None":
     """The run that `--pins` asks for, or None if it was not given."""
-    refuse_without_pins(args, "program", "no_guard", "fast")
+    refuse_without_pins(args, "program", "devices", "no_guard", "fast")
     if not args.pins:
         return None
     if args.board != EMULATED:
@@ -65,13 +92,18 @@ def run_on_pins(scenario: "Scenario", args: argparse.Namespace, interrupted: str
         raise InputError("with --pins the chip's own timer sets the pace; leave out --lockstep and --speed")
 
     from steadyloop_host.pins.emulated import boot
+    from steadyloop_host.pins.project import read_devices
     from steadyloop_host.pins.wiring import Wiring, on_board, wired
     from steadyloop_host.report.live import LiveView
-    from steadyloop_sim.inputs.files import read_text
 
-    main = None if args.program is None else read_text(args.program, max_bytes=200_000)
+    main = None if args.program is None else Path(args.program)
     scenario = wired(on_board(scenario, "pico"), **wiring_keywords(args))
-    plant = boot(scenario, main, Wiring(), args.image, guard=not args.no_guard, fast=args.fast)
+    options: dict[str, Any] = {
+        "guard": not args.no_guard,
+        "fast": args.fast,
+        "devices": read_devices(args.devices),
+    }
+    plant = boot(scenario, main, Wiring(), args.image, **options)
     try:
         with LiveView(scenario, f"{args.program or scenario.law} on the emulated Pico's pins") as view:
             return plant.run_and_stop(view.update)

@@ -101,6 +101,7 @@ def _model(args: argparse.Namespace) -> tuple["Model", "Scenario | None", list[s
     """The model, the scenario that gives it or that --out needs, and any doubts."""
     from steadyloop_sim.identify import Model, reduce_scenario
     from steadyloop_sim.rules.compare import check_model
+    from steadyloop_sim.scenario.actuating import steepest
     from steadyloop_sim.scenario.file import load_scenario
 
     if args.scenario:
@@ -108,9 +109,12 @@ def _model(args: argparse.Namespace) -> tuple["Model", "Scenario | None", list[s
         scenario = load_scenario(args.scenario, gains=False)
         reduction = reduce_scenario(scenario)
         model, warnings = reduction.model, list(reduction.warnings)
-        if window := scenario.wiring.window:
-            model = dataclasses.replace(model, delay=model.delay + window / 2)
+        model = dataclasses.replace(model, gain=model.gain * steepest(scenario.wiring, scenario.u_range))
+        model = dataclasses.replace(model, delay=model.delay + scenario.device_delay)
+        if window := scenario.wiring.longest_window:
             warnings.append(f"the delay includes half of the relay's window of {window:g} s")
+        if age := scenario.sensing.delay * scenario.dt:
+            warnings.append(f"the delay includes {age:.3g} s for the age of the sensor's reading")
         return model, scenario, warnings
     needed = ("gain", "delay") if args.integrating else ("gain", "tau", "delay")
     if missing := [f"--{name}" for name in needed if getattr(args, name) is None]:

@@ -8,7 +8,8 @@ import sys
 import time
 
 from steadyloop_host.boards import EMULATED, KINDS
-from steadyloop_host.commands._options import add_image
+from steadyloop_host.commands._options import add_image, refuse
+from steadyloop_host.commands._pins import add_project_arguments
 from steadyloop_host.errors import BoardError
 from steadyloop_sim.inputs.errors import InputError
 
@@ -26,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plant", metavar="SCENARIO", help="stand in for a rig: run its main.py, with its plant on the pins"
     )
-    parser.add_argument("--program", metavar="FILE", help="with --plant, run this file and not the export")
+    add_project_arguments(parser.add_argument_group("with --plant").add_argument)
 
 
 def main(args: argparse.Namespace) -> int:
@@ -44,11 +45,10 @@ def _start(args: argparse.Namespace) -> contextlib.AbstractContextManager[tuple[
     from steadyloop_host import boards
 
     if not args.plant:
-        if args.program:
-            raise InputError("--program runs against a plant; add --plant SCENARIO")
+        refuse(args, ("program", "devices"), "runs against a plant; add --plant SCENARIO")
         return boards.start(args.board or "virtual", args.image)
     if args.board not in (None, EMULATED):
         raise InputError(f"--plant needs pins, and the {args.board} board has none; use --board {EMULATED}")
     from steadyloop_host.watch import stand_in
 
-    return stand_in.start(args.plant, args.program, args.image)
+    return stand_in.start(args.plant, args.program, args.image, args.devices)

@@ -12,6 +12,7 @@ from steadyloop import Guard
 from steadyloop.link import protocol as wire
 from steadyloop_host.compiler.embed import with_machine_code
 from steadyloop_host.link import shipping
+from steadyloop_host.link.neighbours import INSTALL, imports_at_top, neighbours
 from steadyloop_host.link.requests import Link, Request
 from steadyloop_sim.inliner import board_source
 from steadyloop_sim.inputs.errors import InputError
@@ -106,14 +107,24 @@ class RemoteController:
     def _post_from_file(self, scenario: Scenario) -> None:
         file, name = scenario.controller["file"], scenario.controller["class"]
         keywords = shipping.expression(scenario.controller_keywords(), set(), "controller")
-        _post_source(self.link, Path(file).name, with_machine_code(board_source(file)))
+        self._post_module(file, with_machine_code(board_source(file)))
         _post_source(self.link, "<host>", f"_agent.run({name}(**{keywords}))")
+
+    def _post_module(self, file: str, source: str) -> None:
+        """A user's source, after the modules of theirs that it imports."""
+        lines = [f"_files[{path!r}] = {text.encode()!r}" for path, text in neighbours(source, file).items()]
+        # One that is too large for the link must be on the board already.
+        if lines := [line for line in lines if len(line) < wire.BUFFER_MAX - 100]:
+            for line in (INSTALL + "_files = {}", *lines):
+                self.execute(line)
+            self.execute(f"_install(_files, {imports_at_top(source)})\ndel _install, _files")
+        _post_source(self.link, Path(file).name, source)
 
     def _post_with_copy(self, statement: str, controller: Any) -> None:
         classes: set[type] = set()
         copy = shipping.expression(controller, classes, type(controller).__name__)
         for kind in sorted(classes - self._defined, key=lambda kind: kind.__name__):
-            _post_source(self.link, *shipping.definition(kind))
+            self._post_module(*shipping.definition(kind))
         self._defined |= classes
         _post_source(self.link, "<host>", shipping.COPIER + statement.replace("{}", copy))
 

@@ -107,7 +107,7 @@ class Link:
         """Ask for a step, and give up on it at `deadline`. None: there was no chance to send it."""
         if (self._queue or self._pending or self._abandoned) and not self.settle(deadline):
             return None
-        request = self.post(wire.STEP, r, y)
+        request = self.post(wire.STEP, r, wire.NO_Y if y < 0 else y)
         if not self.settle(deadline):
             self._abandoned.append(self._pending.pop(request.number))
             self.tally.abandoned += 1

@@ -1,12 +1,12 @@
 """Turn a user's controller into a program that makes the same controller on the board."""
 
 import ast
+import importlib.util
 import inspect
 import math
 import sys
 import textwrap
 from array import array
-from pathlib import Path
 from typing import Any
 
 import steadyloop
@@ -39,7 +39,7 @@ def is_law(controller: object) -> bool:
 
 
 def definition(kind: type) -> tuple[str, str]:
-    """The file name and the source that define a class on the board.
+    """The file and the source that define a class on the board.
 
     The class may stand in a script or a test, so only the statements that it needs are kept. They keep their
     line numbers, for tracebacks. A law that is made of parts comes with its kernel inlined.
@@ -70,7 +70,12 @@ def definition(kind: type) -> tuple[str, str]:
     for statement in kept:
         span = slice(_lines(statement).start - 1, _lines(statement).stop - 1)
         shipped[span] = textwrap.dedent("\n".join(lines[span])).split("\n")
-    return Path(file).name, with_machine_code("\n".join(shipped).rstrip() + kernels)
+        if isinstance(statement, ast.ImportFrom) and statement.level:  # On the board it is in no package.
+            relative = "." * statement.level + (statement.module or "")
+            statement.module = importlib.util.resolve_name(relative, sys.modules[kind.__module__].__package__)
+            statement.level = 0
+            shipped[span] = [ast.unparse(statement), *[""] * (len(lines[span]) - 1)]
+    return file, with_machine_code("\n".join(shipped).rstrip() + kernels)
 
 
 def expression(value: Any, classes: set[type], where: str, depth: int = 0) -> str:

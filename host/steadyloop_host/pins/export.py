@@ -12,6 +12,7 @@ from steadyloop.laws.base import Law
 from steadyloop_host.pins.guarding import MISMATCH, work_out_guard
 from steadyloop_host.pins.precision import check_held
 from steadyloop_host.pins.rehearsal import acts_in_reverse
+from steadyloop_host.pins.set_up import DEVICES, MACHINE, SetUp
 from steadyloop_host.pins.source import call, comment, definition, imports_to_copy, literal
 from steadyloop_host.pins.wiring import Wiring, wired
 from steadyloop_sim.inliner import from_parts
@@ -25,10 +26,7 @@ from steadyloop_sim.scenario.timeline import Conditions, events_by_step
 __all__ = ["Wiring", "export", "imports_to_copy"]
 
 _START_UP = 0.5  # seconds allowed from making the watchdog to the first sample
-_IMPORTS = {
-    "machine": ("ADC", "PWM", "WDT", "Pin"),
-    "steadyloop": ("FastLoop", "Guard", "HBridge", "PinLoop", "SlowPWM"),
-}
+_IMPORTS = {"machine": MACHINE, "steadyloop": ("FastLoop", "Guard", "PinLoop", *DEVICES)}
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,7 @@ def write_program(scenario: Scenario, *, guard: bool = True, fast: bool = False)
     wiring = Wiring.of(scenario)
     if scenario.instance is not None:
         raise InputError("the controller is an object, and export writes source; give a [controller] table")
-    wiring.check_pins()
+    set_up = wiring.set_up(scenario)
     (_check_fast if fast else check_period)(scenario)
     kind = controllers.class_of(scenario.controller)
     driven = replace(wiring, pwm_frequency=math.ceil(1 / scenario.dt)) if fast else wiring
@@ -83,11 +81,11 @@ def write_program(scenario: Scenario, *, guard: bool = True, fast: bool = False)
     if scenario.dt < 1e-3:  # A sample may come before the first line of the block.
         first.append("loop.serve()  # Before the start, this only loads its code.")
     body = [*changes, "loop.serve()  # for ever; Ctrl-C, an error or a trip ends it, with the safe output"]
-    loop = _loop(scenario, wiring, guarded=bool(table), fast=fast)
+    loop = _loop(scenario, set_up, guarded=bool(table), fast=fast)
     if about_safe:
         loop = comment(f"Here {about_safe}.") + "\n" + loop
     blocks = [
-        wiring.scales(scenario) if fast else wiring.source(scenario),
+        set_up.scales if fast else set_up.source,
         _law(scenario, kind, gains),
         *([_guard(scenario, table)] if table else []),
         "\n".join([loop, *_about(scenario), *first]),
@@ -98,11 +96,10 @@ def write_program(scenario: Scenario, *, guard: bool = True, fast: bool = False)
     if scenario.law == "python":
         blocks.insert(1, f"\n{definition(kind, scenario.controller['file'], names - {kind.__name__})}\n")
     else:
-        wanted["steadyloop"] = sorted(
-            [kind.__name__, *wanted["steadyloop"]], key=lambda n: (not n.isupper(), n)
-        )
+        wanted["steadyloop"].append(kind.__name__)
+    wanted["steadyloop"].sort(key=lambda name: (not name.isupper(), name))
     imports = [f"from {module} import {', '.join(used)}" for module, used in wanted.items() if used]
-    source = "\n\n".join([_heading(scenario, wiring), *imports, *blocks]) + "\n"
+    source = "\n\n".join([f"{_heading(scenario, wiring)}\n#\n{set_up.table}", *imports, *blocks]) + "\n"
     if missing := imports_to_copy(source):
         cautions.append(f"the law imports {', '.join(missing)}, which MicroPython lacks; copy or replace it")
     return Program(source, table, _setpoints(scenario), cautions)
@@ -125,11 +122,16 @@ def check_period(scenario: Scenario) -> None:
 
 def _check_fast(scenario: Scenario) -> None:
     wiring, dt = Wiring.of(scenario), scenario.dt
-    _, pwm, *back = wiring.pins.values()
+    pwm, *back = wiring.output_pins.values()
     period = round(dt * 1e6)
     for refused, why in (
         (wiring.profile.chip != "RP2040", f"runs only on the RP2040, not the {wiring.profile.title}"),
         (wiring.output == "relay", "drives a PWM, not a relay"),
+        (
+            wiring.output == "heat-cool" or wiring.min_drive,
+            "drives a plain PWM, with no heat-cool or min_drive",
+        ),
+        (scenario.sensing.driver, "reads the bare ADC, with no sensor's driver"),
         (wiring.watchdog, "feeds no watchdog"),
         (scenario.wiring.pwm_frequency, "has one PWM period a sample, so it takes no pwm_frequency"),
         (not _has_kernel(scenario), "takes a built-in law, or one made of parts"),
@@ -217,14 +219,14 @@ def _safe_lets_y_rise(scenario: Scenario) -> str | None:
     return None
 
 
-def _loop(scenario: Scenario, wiring: Wiring, *, guarded: bool, fast: bool) -> str:
+def _loop(scenario: Scenario, set_up: SetUp, *, guarded: bool, fast: bool) -> str:
     words = [
         f"setpoint={literal(first_setpoint(scenario), 'setpoint')}",
         f"safe={literal(scenario.safe_output, 'safe')}",
         *["guard=guard"] * guarded,
     ]
     if fast:
-        adc, *pwm = wiring.pins.values()
+        adc, *pwm = set_up.pins.values()
         return "# Each output acts from the PWM's next period on.\n" + call(
             "loop = FastLoop", {}, "law", f"adc={adc}", f"pwm={tuple(pwm) if pwm[1:] else pwm[0]}", *words
         )
@@ -232,13 +234,24 @@ def _loop(scenario: Scenario, wiring: Wiring, *, guarded: bool, fast: bool) -> s
     if not _has_kernel(scenario):
         own = {"dt": scenario.dt, "y_range": scenario.y_range, "u_range": scenario.u_range, "hard": False}
         note = "# If step allocates nothing, remove hard=False for a steadier timer.\n"
-    return note + call("loop = PinLoop", own, "law", "adc.read_u16", *wiring.write_arguments, *words)
+    return note + call("loop = PinLoop", own, "law", *set_up.arguments, *words)
 
 
 def _about(scenario: Scenario) -> list[str]:
-    about = {"y_unit": scenario.y_unit, "u_unit": scenario.u_unit, "wiring": scenario.wiring.to_dict()}
+    about: dict[str, Any] = {
+        "y_unit": scenario.y_unit,
+        "u_unit": scenario.u_unit,
+        "wiring": scenario.wiring.to_dict(),
+    }
+    about["sensor"] = part_of(scenario)
     given = {key: value for key, value in about.items() if value}
     return ["# For `steadyloop watch`:", call("loop.about = dict", given)] if given else []
+
+
+def part_of(scenario: Scenario) -> dict[str, Any]:
+    """The keys of [sensor] that say what is wired, and not how it is simulated."""
+    keys = scenario.sensor.to_dict() if scenario.sensing.driver else {}
+    return {key: value for key, value in keys.items() if key not in ("noise", "seed")}
 
 
 def first_setpoint(scenario: Scenario) -> float:

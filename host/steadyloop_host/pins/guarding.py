@@ -48,7 +48,7 @@ _TOWARDS_END = 0.75  # how far a limit lies at most, from the furthest y towards
 def work_out_guard(scenario: Scenario) -> GuardTable:
     """From runs of the scenario without its faults, and of other healthy loops on plants that are off."""
     healthy = without_faults(scenario).replace(guard=None)
-    dt, period, width = scenario.dt, scenario.sensor.period or 0, scenario.y_range[1] - scenario.y_range[0]
+    dt, period, width = scenario.dt, scenario.sensor_period, scenario.y_range[1] - scenario.y_range[0]
     noise = max(scenario.sensor.noise, _NOISE * width)
     change = min(_rounded(max(_CHANGE * width, 5 * noise, 3 * resolution(scenario))), width)
     reverse = rehearsal.acts_in_reverse(healthy)
@@ -93,7 +93,8 @@ def work_out_guard(scenario: Scenario) -> GuardTable:
     waits = [
         longest_wait(run, guard, between=False) for run in [*working, rehearsal.rehearse(healthy, reverse)]
     ]
-    seconds = _rounded(_SPARE * max(*waits, _first_answer(sweep, reverse, change), _SHORTEST_WAIT * dt))
+    first_answer = _first_answer(sweep, reverse, change) + period + scenario.sensing.age * dt
+    seconds = _rounded(_SPARE * max(*waits, first_answer, _SHORTEST_WAIT * dt))
     recovery = _rounded(_SPARE * max(seconds, *(longest_wait(run, guard, between=True) for run in working)))
     guard = dataclasses.replace(guard, stall=(change, seconds), recovery=recovery)
     return dataclasses.replace(guard, frozen=_frozen(working, guard, change, seconds))
@@ -175,7 +176,7 @@ def _first_answer(sweep: Run, reverse: bool, change: float) -> float:
         if leg.u[0] != np.clip(0, low, high):
             y = leg.y * (1 if (leg.u[0] == high) != reverse else -1)
             waits.append(int(np.argmax(y - np.minimum.accumulate(y) >= change)))
-    return max(waits) * sweep.scenario.dt + (sweep.scenario.sensor.period or 0)
+    return max(waits) * sweep.scenario.dt
 
 
 def _start(run: Run) -> float | None:

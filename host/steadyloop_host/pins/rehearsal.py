@@ -11,6 +11,7 @@ from steadyloop_sim.runs.simulation import Simulation, simulate
 from steadyloop_sim.scenario import Scenario
 from steadyloop_sim.scenario.model import MAX_STEPS
 from steadyloop_sim.scenario.timeline import Conditions, events_by_step, limits_by_step
+from steadyloop_sim.scenario.wiring import SENSOR_PINS
 
 __all__ = ["LOAD", "acts_in_reverse", "exercise", "held", "rehearse", "ripple", "sweep"]
 
@@ -22,7 +23,7 @@ _HEADROOM = 0.9  # the share of the way to a limit of u that a load may take
 
 def held(scenario: Scenario, u: float, seconds: float | None = None) -> Run:
     """The open-loop response to `u`: for so long, or else for the scenario's duration."""
-    trial = _trial(scenario, [{"t": 0.0, "manual": u}], seconds)
+    trial = _trial(_unsensed(scenario), [{"t": 0.0, "manual": u}], seconds)
     return simulate(trial, _OnOff(False))
 
 
@@ -45,7 +46,7 @@ def rehearse(scenario: Scenario, reverse: bool) -> Run:
 def sweep(scenario: Scenario, reverse: bool, ends: tuple[float, float], settling: int) -> Run:
     """Full drive up to one end and down to the other, twice. A leg also ends when y has come to rest."""
     settling = min(settling, _LONGEST)
-    loop = Simulation(_trial(scenario, [], 4 * _LEG * settling * scenario.dt), _OnOff(False))
+    loop = Simulation(_trial(_unsensed(scenario), [], 4 * _LEG * settling * scenario.dt), _OnOff(False))
     rest = (ends[1] - ends[0]) / 100
     for up in (True, False, True, False):
         if not loop.done:
@@ -118,9 +119,9 @@ def _through(
 
 def ripple(scenario: Scenario, u: float) -> float:
     """How far a relay's window swings y to each side, with the output held at `u`."""
-    if not scenario.wiring.window:
+    if not scenario.wiring.longest_window:
         return 0.0
-    window = scenario.step_at(scenario.wiring.window)
+    window = scenario.step_at(scenario.wiring.longest_window)
     y = held(scenario, u, scenario.plant.delay + 10 * window * scenario.dt).y[-window - 1 :]
     return float(np.ptp(y - np.linspace(y[0], y[-1], len(y)))) / 2
 
@@ -128,6 +129,12 @@ def ripple(scenario: Scenario, u: float) -> float:
 def _trial(scenario: Scenario, events: list[Any], seconds: float | None = None) -> Scenario:
     duration = seconds or min(scenario.duration, _LONGEST * scenario.dt)
     return scenario.replace(duration=duration, events=events, expect={}, guard=None)
+
+
+def _unsensed(scenario: Scenario) -> Scenario:
+    """For an open loop, which must go on where a part's range ends."""
+    wiring = {key: value for key, value in scenario.wiring.to_dict().items() if key not in SENSOR_PINS}
+    return scenario.replace(sensor={}, wiring=wiring, events=[], expect={}, guard=None)
 
 
 def _first(run: Run, samples: int) -> Run:

@@ -68,5 +68,7 @@ def _counts(run: Run) -> NDArray[np.int64]:
     counts = np.hstack(
         [np.interp(ys, scenario.y_range, (0, 65535)), np.interp(us, scenario.u_range, (0, 65535))]
     )
+    if scenario.wiring.output == "heat-cool" and (actuator := scenario.build_actuator()):
+        counts[:, 3:] = np.clip(counts[:, 3:], *(actuator.device.within(end, False) for end in (0, 65535)))
     counts[manual, 2] = -1
     return counts.round().astype(np.int64)

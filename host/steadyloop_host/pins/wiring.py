@@ -1,20 +1,22 @@
-"""Which pins carry y and u, what drives the actuator, and the lines of a main.py that set them up."""
+"""Which pins carry y and u on a board, and what is wrong or unwise in that choice."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
-from steadyloop import to_counts
 from steadyloop_host.boards.profiles import Profile, load_profile
-from steadyloop_host.pins.source import call
+from steadyloop_host.pins.set_up import SetUp
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.scenario import Scenario
-from steadyloop_sim.scenario.tables import WiringTable
+from steadyloop_sim.scenario.sensors import BUSES, TYPES
+from steadyloop_sim.scenario.wiring import OUTPUTS, PINS, SENSOR_PINS, WiringTable
 
 __all__ = ["Wiring", "on_board", "wired"]
 
-_PINS = ("adc", "pwm", "pwm_back")
 _LONGEST_WATCHDOG = 8.3  # seconds: the RP2040's, which is the shortest
+_SECOND_PIN = {"h-bridge": "pwm_back", "heat-cool": "cool"}
+_BESIDE = {"pwm_back": "pwm", "cool": "pwm", "mosi": "sck"}  # By default each is the GPIO after that.
+_RP2_SPI = {"miso": 0, "sck": 2, "mosi": 3}  # Each is at this place in every four GPIOs.
 
 
 @dataclass(frozen=True)
@@ -26,10 +28,11 @@ class Wiring(WiringTable):
 
     board: str = "pico"
     pwm_frequency: int = 20_000
+    bus: str = field(default="adc", kw_only=True)  # that of the scenario's sensor
 
     def _check_together(self) -> None:
         """Against the board. An output's keys may be in the scenario, which checks them in `wired`."""
-        for name in _PINS:
+        for name in PINS:
             checks.optional(checks.whole)(name, getattr(self, name), most=48)
         checks.whole("pwm_frequency", self.pwm_frequency, least=10, most=1_000_000)
         checks.optional(checks.number)("watchdog", self.watchdog, least=0.01, most=_LONGEST_WATCHDOG)
@@ -40,7 +43,10 @@ class Wiring(WiringTable):
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        return cls(**scenario.wiring.to_dict())
+        return cls(**scenario.wiring.to_dict(), bus=TYPES[scenario.sensor.type].bus)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in super().to_dict().items() if key != "bus"}
 
     @property
     def profile(self) -> Profile:
@@ -48,24 +54,54 @@ class Wiring(WiringTable):
 
     @property
     def adc_pin(self) -> int:
-        return self.profile.pins["adc"] if self.adc is None else self.adc
+        return self._pin("adc")
 
     @property
     def pwm_pin(self) -> int:
-        return self.profile.pins["pwm"] if self.pwm is None else self.pwm
+        return self._pin("pwm")
 
     @property
     def pins(self) -> dict[str, int]:
         """The GPIO of each job."""
-        back = self.pwm_pin + 1 if self.pwm_back is None else self.pwm_back
-        return {"adc": self.adc_pin, "pwm": self.pwm_pin} | ({"pwm_back": back} if self._bridged else {})
+        return self.sensor_pins | self.output_pins
+
+    @property
+    def sensor_pins(self) -> dict[str, int]:
+        bus = next((bus for bus, keys in BUSES.items() if keys.keys() & self.to_dict().keys()), self.bus)
+        # A Pico's SPI block takes a pin for sending, whether or not anything listens.
+        sends = self.profile.port == "rp2" or self.mosi is not None
+        return {job: self._pin(job) for job in BUSES[bus] if sends or job != "mosi"}
+
+    @property
+    def output_pins(self) -> dict[str, int]:
+        return {job: self._pin(job) for job in ("pwm", _SECOND_PIN.get(self.output)) if job}
+
+    @property
+    def switched(self) -> list[bool]:
+        """For each of `output_pins`: whether it is a relay's, and not a PWM's."""
+        return [bool(side) for side in self.sides[: len(self.output_pins)]]
 
     def check_pins(self) -> None:
         """Not done on construction, since `autotune` learns the board only when it has connected."""
-        for job, gpio in self.pins.items():
-            self.profile.check_pin(job[:3], gpio)
-        if self._bridged and self.profile.port == "rp2" and (self.pins["pwm_back"] - self.pwm_pin) % 16 == 0:
-            raise InputError("pwm and pwm_back are 16 apart, so they are one PWM channel; move one of them")
+        pins = self.pins
+        for job, gpio in pins.items():
+            self.profile.check_pin(job, gpio)
+        if self.profile.port != "rp2":
+            return
+        (_, first), *second = self.output_pins.items()
+        if second and not any(self.switched) and (second[0][1] - first) % 16 == 0:
+            raise InputError(
+                f"pwm and {second[0][0]} are 16 apart, so they are one PWM channel; move one of them"
+            )
+        for job in ("sck", "miso", "mosi") if "sck" in pins else ():
+            same_block = [gpio for gpio in range(30) if job == "sck" or not (gpio ^ pins["sck"]) & 8]
+            choices = [gpio for gpio in same_block if gpio % 4 == _RP2_SPI[job]]
+            if pins[job] not in choices:
+                beside = f" with sck on GPIO {pins['sck']}" * (job != "sck")
+                raise InputError(
+                    f"{job} cannot be GPIO {pins[job]} on the {self.profile.title}{beside}; "
+                    f"choose from GPIO {', '.join(map(str, choices))}"
+                )
 
     def safe_output(self, scenario: Scenario) -> float:
         safe = scenario.safe_output if self.safe is None else self.safe
@@ -76,71 +112,64 @@ class Wiring(WiringTable):
             f"GPIO {gpio} {shared['caution']}"
             for job, gpio in self.pins.items()
             for shared in self.profile.shared
-            if job[:3] in shared["jobs"] and any(first <= gpio <= last for first, last in shared["runs"])
+            if (job if job == "adc" else "pwm") in shared["jobs"]
+            and any(first <= gpio <= last for first, last in shared["runs"])
         ]
         safe, (low, high) = self.safe_output(scenario), scenario.u_range
-        if duty := abs(safe) / max(-low, high) if self._bridged else (safe - low) / (high - low):
-            two_pins = ', use output = "h-bridge",' * (low < 0 < high and not self._bridged)
+        signed = self.output in _SECOND_PIN
+        duty = abs(safe) / max(-low, high) if signed else (safe - low) / (high - low)
+        if self.output == "relay" and low < 0 < high:
+            found.append(
+                'with one relay, u = 0 is half on; for a heater and a cooler use output = "heat-cool"'
+            )
+        if duty:
+            two_pins = ', use output = "h-bridge",' * (low < 0 < high and not signed)
             found.append(
                 f"the safe output, u = {safe:g}, is a duty of {100 * duty:.0f} %, and a reset stops the PWM: "
                 f"give the driver an enable line{two_pins} or write a function of your own"
             )
-        if self.output != "relay" and self.pwm_frequency * scenario.dt < 1:
+        if self.output == "heat-cool" and self.switched[1] and not (self.pair("least", 0)[1] or self.min_off):
+            found.append("the cooler has no least off time; if it is a compressor, set min_off = [0, 300]")
+        if not all(self.switched) and self.pwm_frequency * scenario.dt < 1:
             found.append(
                 f"the PWM, at {self.pwm_frequency:g} Hz, is slower than the loop; raise its frequency"
             )
         return found
 
-    def source(self, scenario: Scenario) -> str:
-        """The lines that make `adc`, and what drives the actuator."""
+    def set_up(self, scenario: Scenario) -> SetUp:
+        """What a main.py for the scenario says of these pins."""
         self.check_pins()
-        # Left alone, an ESP32's input saturates at about 1 V.
-        attenuation = ", atten=ADC.ATTN_11DB" if self.profile.port == "esp32" else ""
-        duty = to_counts(self.safe_output(scenario), scenario.u_range)
-        pwm = f"PWM(Pin({{}}), freq={self.pwm_frequency}, duty_u16={{}})".format
-        if self.output == "relay":
-            timing = {"window": self.window, "least": self.least or 0, "dt": scenario.dt}
-            output = call("output = SlowPWM", timing, f"Pin({self.pwm_pin}, Pin.OUT, value={int(duty > 0)})")
-        elif self._bridged:
-            sides = (pwm(self.pins[job], 0) for job in ("pwm", "pwm_back"))
-            output = call("output = HBridge", {"u_range": scenario.u_range}, *sides)
-        else:
-            output = f"pwm = {pwm(self.pwm_pin, duty)}"
-        return f"{self.scales(scenario)}\nadc = ADC(Pin({self.adc_pin}){attenuation})\n{output}"
+        return SetUp(scenario, self, self.pins, self.profile.port, self.safe_output(scenario))
 
-    def scales(self, scenario: Scenario) -> str:
-        """A comment on what the pins' full scales stand for."""
-        low, high = scenario.u_range
-        output = {
-            "pwm": f"A duty of 0 to 100 % is u from {low:g} to {high:g}.",
-            "relay": f"The relay is off for u = {low:g}, and on for {high:g}.",
-            "h-bridge": f"A duty of 100 % is u = +-{max(-low, high):g}.",
-        }
-        adc = "# The ADC's full scale is y from {:.9g} to {:.9g}. ".format(*scenario.y_range)
-        return adc + output[self.output]
+    def source(self, scenario: Scenario) -> str:
+        """The lines that make the sensor and the actuator."""
+        return self.set_up(scenario).source
 
-    @property
-    def write_arguments(self) -> list[str]:
-        """A `PinLoop`'s `write`, in the names of `source`, and its watchdog."""
-        watchdog = [f"watchdog=WDT(timeout={round(1000 * self.watchdog)})"] if self.watchdog else []
-        return ["pwm.duty_u16" if self.output == "pwm" else "output", *watchdog]
-
-    @property
-    def _bridged(self) -> bool:
-        return self.output == "h-bridge"
+    def _pin(self, job: str) -> int:
+        if (given := getattr(self, job)) is not None:
+            return given
+        return self.profile.pins[job] if job in self.profile.pins else self._pin(_BESIDE[job]) + 1
 
 
-def wired(scenario: Scenario, wiring: Wiring | None = None, **changes: Any) -> Scenario:
-    """The scenario with what `wiring` sets, and then `changes`, in its [wiring].
+def wired(
+    scenario: Scenario, wiring: Wiring | None = None, *, sensor: str | None = None, **changes: Any
+) -> Scenario:
+    """The scenario with what `wiring` sets, and then `changes`, in its [wiring]; and with that sensor.
 
-    The table's pins go with a change of board, and its output's settings with a change of output.
+    The table's pins go with a change of board or of sensor, and a part's settings with a change of that part.
     """
     changes = (wiring.to_dict() if wiring else {}) | changes
-    table = scenario.wiring.to_dict()
-    for key, dependent in (("board", _PINS), ("output", ("pwm_back", "window", "least"))):
-        if key in table and changes.get(key, table[key]) != table[key]:
-            table = {name: value for name, value in table.items() if name not in dependent}
-    return scenario.replace(wiring=table | changes)
+    table, keys = scenario.wiring.to_dict(), scenario.sensor.to_dict()
+    dropped: set[str] = set()
+    if changes.get("board", table.get("board")) != table.get("board") and "board" in table:
+        dropped |= set(PINS)
+    if (output := changes.get("output", scenario.wiring.output)) != scenario.wiring.output:
+        dropped |= set(OUTPUTS[scenario.wiring.output]) - set(OUTPUTS.get(output, ()))
+    if sensor not in (None, scenario.sensor.type):
+        dropped |= set(SENSOR_PINS)
+        keys = {key: keys[key] for key in ("noise", "seed", "period") if key in keys} | {"type": sensor}
+    table = {key: value for key, value in table.items() if key not in dropped}
+    return scenario.replace(wiring=table | changes, sensor=keys)
 
 
 def on_board(scenario: Scenario, board: str) -> Scenario:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 from steadyloop_host.report.table import with_unit
 from steadyloop_sim.scenario import Scenario
+from steadyloop_sim.scenario.wiring import SENSOR_PINS
 
 __all__ = ["labels", "pins_in_words", "shared_units"]
 
@@ -25,8 +26,9 @@ def shared_units(scenarios: Iterable[Scenario]) -> tuple[str, str]:
 
 
 def pins_in_words(pins: Mapping[str, int]) -> str:
-    outputs = " and ".join(str(pins[key]) for key in ("pwm", "pwm_back") if key in pins)
-    return f"y on GPIO {pins['adc']}, u on GPIO {outputs}"
+    outputs = " and ".join(str(gpio) for key, gpio in pins.items() if key not in SENSOR_PINS)
+    inputs = [f"{gpio}" + f" ({key})" * (key != "adc") for key, gpio in pins.items() if key in SENSOR_PINS]
+    return f"y on GPIO {', '.join(inputs)}, u on GPIO {outputs}"
 
 
 def labels(*scenarios: Scenario) -> dict[str, str]:

@@ -12,7 +12,9 @@ from steadyloop_host.report.html import Page
 from steadyloop_host.report.labels import MARGIN_LABELS
 from steadyloop_host.report.table import Cell, Table, number
 from steadyloop_sim.analysis.margins import FRAGILE_MS, NOISY, Margins, PointMargins
+from steadyloop_sim.analysis.operating import resolution
 from steadyloop_sim.linear.frequency import Figures, OpenLoop
+from steadyloop_sim.scenario import Scenario
 
 _SMALL = "The loop is nonlinear, so its margins hold for small signals about each operating point."
 _MOST_CURVES = 6
@@ -137,8 +139,14 @@ def _facts(found: Margins) -> dict[str, object]:
     return {
         "scenario": f"{scenario.name} ({scenario.law} on {scenario.plant.type})",
         "period": f"{number(scenario.dt)} s",
-        "sensor": f"noise {number(scenario.sensor.noise)}, {scenario.sensor.bits} bits",
+        "sensor": f"noise {number(scenario.sensor.noise)}, {_sensor(scenario)}",
     }
+
+
+def _sensor(scenario: Scenario) -> str:
+    part = f"{scenario.sensor.type}, in steps of {number(resolution(scenario))}"
+    age = f", {number(scenario.sensing.delay * scenario.dt)} s late on average" * bool(scenario.sensing.delay)
+    return (part if scenario.sensing.driver else f"{scenario.sensor.bits} bits") + age
 
 
 def _table(found: Margins) -> Table:

@@ -85,7 +85,11 @@ def controller_name(run: Run) -> str:
 
 def _step_name(run: Run) -> str:
     """What `step_us` measures: on pins it takes in the reading and the writing."""
-    return "ADC to PWM" if "pins" in run.details else "step time"
+    return (
+        ("ADC to PWM" if "adc" in pins else "sensor to output")
+        if (pins := run.details.get("pins"))
+        else "step time"
+    )
 
 
 def _facts(run: Run) -> dict[str, object]:

@@ -54,6 +54,7 @@ class Session(Rig):
     ) -> None:
         check_speed(lockstep, speed)
         link.parser.text = b""
+        given = controller
         if controller is None:
             controller = scenario.build_controller()
             self.controller = RemoteController(link, controller, scenario)
@@ -61,6 +62,7 @@ class Session(Rig):
             scenario = scenario_under(scenario, controller)
             self.controller = RemoteController(link, controller)
         super().__init__(scenario)
+        self._note_controller(given)
         self._board = board
         self._stopped: str | None = None
         if self.guard:

@@ -4,12 +4,13 @@ import copy
 import dataclasses
 import functools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import pytest
 
+from steadyloop_host.devices import GPIODevice
 from steadyloop_host.errors import BoardError
 from steadyloop_host.report import plots, traces
 from steadyloop_host.session.board import Board
@@ -75,13 +76,42 @@ class Hil:
         else:
             # The limits go in first, so that a misspelt one is refused before the run.
             run = self.run(_with_limits(self._load(scenario), limits), controller, speed=speed)
+        return self._verdict(run, f"on the {self.board.kind} board" if self.board else "in process")
+
+    @_briefly
+    def program(
+        self,
+        path: StrPath,
+        scenario: Scenario | StrPath,
+        *,
+        devices: Sequence[GPIODevice] = (),
+        **limits: float,
+    ) -> Run:
+        """As `check`, for a main.py or a project's folder. It always runs on the emulated Pico.
+
+        The scenario's plant is on its pins, and so are `devices`, which are your own models of parts.
+        """
+        __tracebackhide__ = True
+        from steadyloop_host.pins.emulated import run_on_pins
+
+        beside = self._folder / path
+        scenario = _with_limits(self._load(scenario), limits)
+        try:
+            run = run_on_pins(scenario, beside if beside.exists() else Path(path), devices=devices)
+        except BoardError as error:
+            if error.run:
+                self._unjudged = functools.partial(copy.copy, error.run)
+            raise
+        return self._verdict(run, f"with {path} on the emulated Pico")
+
+    def _verdict(self, run: Run, where: str) -> Run:
+        __tracebackhide__ = True
         self._unjudged = None
         if run.failures:
-            where = self.board and f"on the {self.board.kind} board"
             lines = [
                 *run.failures,
                 *(f"warning: {text}" for text in run.warnings),
-                f"scenario: {run.scenario.name}, {where or 'in process'}",
+                f"scenario: {run.scenario.name}, {where}",
                 f"plot: {self._plot(run)}",
             ]
             pytest.fail("\n".join(lines))
@@ -154,6 +184,7 @@ def _judged(run: Run, limits: dict[str, float]) -> Run:
         "stopped",
         "details",
         "tripped",
+        "bad_readings",
     )
     judged = Run(scenario=_with_limits(run.scenario, limits), **{name: getattr(run, name) for name in kept})
     judged.measured = run.measured

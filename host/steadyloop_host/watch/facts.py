@@ -10,7 +10,6 @@ from steadyloop import from_counts, law_class, to_counts
 from steadyloop_host.watch.samples import TERMS, R, T, U, Y
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.plants.base import Floats
-from steadyloop_sim.scenario import controllers
 
 Mode = Literal["automatic", "manual", "stopped", "testing"]
 
@@ -33,6 +32,7 @@ class Facts:
     u_unit: str = ""
     guard: dict[str, Any] | None = None
     wiring: dict[str, Any] = field(default_factory=dict)
+    sensor: dict[str, Any] = field(default_factory=dict)
 
     @property
     def y_limits(self) -> tuple[float, float]:
@@ -49,8 +49,14 @@ class Facts:
         low, high = self.u_range
         wiring = self.wiring | ({} if self.safe == min(max(0.0, low), high) else {"safe": self.safe})
         controller = (self.controller or {}) | {"y_range": self.y_range, "u_range": self.u_range}
-        controller |= {"limits": self.limits} if self.limits else {}
+        limits = self.limits
+        if (
+            limits and wiring.get("output") == "heat-cool" and not limits[0]
+        ):  # only until the cooler may start
+            limits = (low, limits[1])
+        controller |= {"limits": limits} if limits else {}
         tables = {"dt": self.dt, "controller": controller, "guard": self.guard, "wiring": wiring}
+        tables["sensor"] = self.sensor
         return checks.plain({key: value for key, value in tables.items() if value})
 
     def to_units(self, rows: Floats) -> None:
@@ -105,10 +111,3 @@ def settings_of(table: Mapping[str, Any] | None) -> dict[str, Any]:
     return {
         each.name: each.default for each in parameters if each.name in given or each.default is not each.empty
     } | given
-
-
-def table_of(law: str, keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """The [controller] table, less its ranges, of a law that was built with these keywords."""
-    gains = {key: value for key, value in keywords.items() if key not in ("dt", *controllers.RANGES)}
-    base = {"base": gains.pop("law")} if "law" in gains else {}
-    return checks.plain({"law": law, **base} | {key: x for key, x in gains.items() if x is not None})

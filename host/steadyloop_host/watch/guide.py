@@ -20,7 +20,7 @@ from typing import Any, Self
 import numpy as np
 
 import steadyloop
-from steadyloop_host.pins.export import export
+from steadyloop_host.pins.export import export, part_of
 from steadyloop_host.watch.facts import Facts
 from steadyloop_host.watch.step_test import StepTest
 from steadyloop_sim.analysis.margins import Margins
@@ -98,7 +98,8 @@ class Guide:
         log = self._fit.log
         loop = facts.tables() | {"setpoint": (log.loop or {}).get("setpoint")}
         found = replace(self._fit, log=replace(log, loop=loop)).scenario()
-        return found.replace(name=facts.name, sensor={"noise": self._noise} if self._noise else found.sensor)
+        sensor = facts.sensor | {"noise": self._noise} if self._noise else found.sensor
+        return found.replace(name=facts.name, sensor=sensor)
 
     async def program(self, facts: Facts, setpoint: float) -> str:
         """A main.py that holds the present setpoint with the present gains."""
@@ -133,7 +134,7 @@ def _design(scenario: Scenario, law: str, ms: float) -> dict[str, Any]:
     noise = float(f"{((ms - 1) / 0.6) ** 1.3:.2g}")  # On a plant with no dead time, Ms alone limits nothing.
     tuning = tune(scenario, law=law, max_ms=ms, max_noise=noise, **_SEARCH)
     # Noise would hide the shapes. What it does to u is among the margins.
-    before, after = (simulate(each.replace(sensor={})) for each in (scenario, tuning.scenario))
+    before, after = (simulate(_quiet(each)) for each in (scenario, tuning.scenario))
     windows, table = _windows(before, after), tuning.scenario.controller
 
     def side(run: Run, margins: Margins | None) -> dict[str, Any]:
@@ -158,6 +159,10 @@ def _design(scenario: Scenario, law: str, ms: float) -> dict[str, Any]:
         "warnings": tuning.warnings,
         "cautions": tuning.start_margins.cautions if tuning.start_margins else [],
     }
+
+
+def _quiet(scenario: Scenario) -> Scenario:
+    return scenario.replace(sensor=part_of(scenario))
 
 
 def _windows(before: Run, after: Run) -> list[tuple[int, int]]:

@@ -15,10 +15,11 @@ from steadyloop.link.protocol import GAP, HEAD, LIMITS, MEAN, SETPOINT, STATUS, 
 from steadyloop_host.errors import BoardError
 from steadyloop_host.link.frames import Frame
 from steadyloop_host.watch import samples
-from steadyloop_host.watch.facts import Facts, table_of, tidy
+from steadyloop_host.watch.facts import Facts, tidy
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.plants.base import Floats
+from steadyloop_sim.scenario.controllers import table_of
 
 _PERIODS = 1 << 30  # The board's count wraps here.
 _LONGEST_LABEL = 80
@@ -152,6 +153,7 @@ def facts_of(description: str, board: str) -> tuple[int, Facts]:
             terms=tuple(terms),
             guard=guard,
             wiring=checks.table("loop.about's wiring", about.get("wiring", {})),
+            sensor=checks.table("loop.about's sensor", about.get("sensor", {})),
         )
     except InputError as error:
         raise BoardError(f"in the board's main.py, {error}") from None

@@ -13,7 +13,7 @@ from typing import Any
 from steadyloop.generated.sample_words import OWN
 from steadyloop.link import protocol as wire
 from steadyloop_host.errors import BoardError
-from steadyloop_host.pins.export import first_setpoint, operations
+from steadyloop_host.pins.export import first_setpoint, operations, part_of
 from steadyloop_host.pins.source import literal
 from steadyloop_host.session.board import Board, open_board
 from steadyloop_host.watch.live import LiveLoop
@@ -37,6 +37,8 @@ _SET_UP = """\
 from steadyloop import Guard
 from steadyloop.loops.link_loop import LinkLoop
 law, guard = _agent.law, {guard}
+if guard:
+    guard.period = {period!r}
 {gains}
 loop = LinkLoop(law, {setpoint!r}, {safe!r}, guard, {dt!r}, {y_range!r}, {u_range!r})
 _agent.operate(loop)"""
@@ -75,15 +77,16 @@ class SimulatedLoop(LiveLoop):
         self._plant = _Plant(scenario)
         self._remote = board.session(scenario.replace(guard=None), lockstep=True).controller
         law = scenario.build_controller()
-        if self._plant.guard:
-            self._plant.guard.follow(law)
+        if guard := self._plant.guard:
+            guard.follow(law)
         self._tested_at = 0.0  # when the last test began
         self._overruns = 0
         self._owed = 0.0  # periods
         self._last = time.perf_counter()
         self._remote.execute(
             _SET_UP.format(
-                guard=scenario.guard and f"Guard(**{literal(scenario.guard.to_dict(), 'guard')})",
+                guard=guard and f"Guard(**{literal(guard.settings(), 'guard')})",
+                period=guard and guard.period,
                 setpoint=first_setpoint(scenario),
                 safe=scenario.safe_output,
                 dt=scenario.dt,
@@ -162,7 +165,7 @@ class SimulatedLoop(LiveLoop):
         if plant.lines:
             remote.execute("\n".join(plant.lines))
             plant.lines.clear()
-        u, step_us = self._link.call(wire.STEP, OWN, y)
+        u, step_us = self._link.call(wire.STEP, OWN, wire.NO_Y if y < 0 else y)
         self._overruns += step_us > self.facts.dt * 1e6
         plant.apply(plant.heed(u))
         if plant.tripped:
@@ -186,6 +189,7 @@ class SimulatedLoop(LiveLoop):
         names = ("name", "dt", "y_range", "u_range", "y_unit", "u_unit")
         known = {name: getattr(self.scenario, name) for name in names}
         known |= {"safe": self.scenario.safe_output, "wiring": self.scenario.wiring.to_dict()}
+        known["sensor"] = part_of(self.scenario)
         self.facts = dataclasses.replace(self.facts, **known)
 
     def _naming(self, law: Any) -> str:

@@ -1,19 +1,22 @@
 """A stand-in for a rig: the emulated Pico behind a port, running a main.py with a plant on its pins.
 
-python -m steadyloop_host.watch.stand_in IMAGE SCENARIO [PROGRAM]
+python -m steadyloop_host.watch.stand_in IMAGE SCENARIO [PROGRAM [DEVICES]]
 """
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from steadyloop_host.boards import EMULATED
 from steadyloop_host.boards.child import child_port, run_as_child
 from steadyloop_host.emulator import find_image, server
 from steadyloop_host.errors import BoardError
-from steadyloop_host.pins.emulated import WiredPlant, boot
+from steadyloop_host.pins.emulated import WiredPlant, boot, check_wiring
 from steadyloop_host.pins.export import export
+from steadyloop_host.pins.project import read_devices, read_program
+from steadyloop_host.pins.rig import check_devices
 from steadyloop_host.pins.wiring import Wiring, on_board
-from steadyloop_sim.inputs.files import StrPath, read_text
+from steadyloop_sim.inputs.files import StrPath
 from steadyloop_sim.scenario.file import load_scenario
 
 _SLACK = 0.5  # seconds
@@ -22,18 +25,24 @@ _STARTUP = 10.0  # emulated seconds that a program may take to reach its first s
 
 @contextmanager
 def start(
-    scenario: StrPath, program: StrPath | None = None, image: StrPath | None = None
+    scenario: StrPath,
+    program: StrPath | None = None,
+    image: StrPath | None = None,
+    devices: StrPath | None = None,
 ) -> Iterator[tuple[str, str]]:
     """Yield the kind and the port of the rig, whose clock follows the wall's if the emulator can keep up."""
     loaded = on_board(load_scenario(scenario), "pico")  # Bad input is refused here, and not in the child.
-    read_text(program) if program else export(loaded, guard=False)
-    files = [str(name) for name in (find_image(image), scenario, program) if name]
+    read_program(program) if program else export(loaded, guard=False)
+    check_wiring(Wiring.of(loaded))
+    check_devices(Wiring.of(loaded), read_devices(devices))
+    files = [str(name or "") for name in (find_image(image), scenario, program, devices)]
     with child_port(__name__, *files) as port:
         yield EMULATED, port
 
 
-def _main(image: str, scenario: str, program: str | None = None) -> None:
-    plant = boot(load_scenario(scenario), program and read_text(program), Wiring(), image, endless=True)
+def _main(image: str, scenario: str, program: str = "", devices: str = "") -> None:
+    main, models = Path(program) if program else None, read_devices(devices or None)
+    plant = boot(load_scenario(scenario), main, Wiring(), image, endless=True, devices=models)
     _await_first_sample(plant)
     server.serve(plant.pico, slack=_SLACK, tick=plant.catch_up)
 

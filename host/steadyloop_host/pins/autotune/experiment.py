@@ -17,6 +17,7 @@ from steadyloop_host.link.repl import BoardTraceback, Repl
 from steadyloop_host.pins.autotune.settings import Settings, choose_settings
 from steadyloop_host.pins.emulated import ADC_BITS, WiredPlant, check_wiring
 from steadyloop_host.pins.export import check_period
+from steadyloop_host.pins.set_up import DEVICES, MACHINE
 from steadyloop_host.pins.source import call
 from steadyloop_host.pins.wiring import Wiring, on_board, wired
 from steadyloop_host.session.board import open_board
@@ -39,8 +40,8 @@ _FEWEST_SAMPLES = 16
 _WORST_PHASE = 8.0  # degrees short of -180; on a lag-dominated plant that costs a fifth of the gain
 
 _PROGRAM = """\
-from machine import ADC, PWM, WDT, Pin
-from steadyloop import HBridge, PinLoop, Relay, SlowPWM
+from machine import {machine}
+from steadyloop import {classes}
 {wiring}
 {relay}
 with {loop} as loop:
@@ -130,6 +131,7 @@ def autotune(
         if real and u_limits is None:
             raise InputError("on real pins, say how far u may go: add --u-limits LOW HIGH")
         check_period(scenario)
+    bare_adc = scenario.sensing.driver is None
     settings = choose_settings(
         scenario,
         setpoint=setpoint,
@@ -140,7 +142,7 @@ def autotune(
         reverse=reverse,
         patience=patience,
         safe=scenario.wiring.safe,
-        least_hysteresis=_REAL_NOISE if real else 0.0 if pins is None else 2.0**-ADC_BITS,
+        least_hysteresis=(_REAL_NOISE if real else 2.0**-ADC_BITS) if pins and bare_adc else 0.0,
     )
     if pins is None:
         outcome, where, run = _through_link(settings, board, image, progress)
@@ -251,12 +253,14 @@ def _listen(repl: Repl, settings: Settings, progress: Progress) -> bytes:
 
 
 def _program(settings: Settings, scenario: Scenario) -> str:
-    pins = Wiring.of(scenario)
+    set_up = Wiring.of(scenario).set_up(scenario)
     options = {"setpoint": settings.setpoint, "safe": scenario.safe_output}
     return _PROGRAM.format(
-        wiring=pins.source(scenario),
+        machine=", ".join(MACHINE),
+        classes=", ".join(["PinLoop", "Relay", *(name for name in DEVICES if f"{name}(" in set_up.source)]),
+        wiring=set_up.source,
         relay=call("relay = Relay", settings.keywords),
-        loop=call("PinLoop", options, "relay", "adc.read_u16", *pins.write_arguments),
+        loop=call("PinLoop", options, "relay", *set_up.arguments),
         look=min(max(_CHUNK * scenario.dt, 0.25), 5.0),
     )
 

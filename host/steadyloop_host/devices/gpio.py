@@ -1,0 +1,135 @@
+"""What every model of a part has: its pins, the plant's y, the chip's clock, and a way to drive the plant."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Protocol, Self
+
+from rp2040py.gpio_pin import GPIOPinState
+
+from steadyloop_sim.inputs import checks
+from steadyloop_sim.inputs.errors import InputError
+from steadyloop_sim.scenario import Scenario
+
+_LAST_GPIO = 29
+_PIO_STEPS = 16  # that a state machine may take to answer an edge
+_PIO_CYCLES = 256
+
+
+class Bench(Protocol):
+    """What a part needs of the rig."""
+
+    @property
+    def mcu(self) -> Any: ...
+    @property
+    def fault(self) -> str | None: ...
+    def read(self, at: float | None = None) -> float: ...
+    def write(self, u: float) -> None: ...
+
+
+class GPIODevice:
+    """A part on plain pins, which are named by keyword: `GPIODevice(trigger=6, echo=7)` has `self.echo`.
+
+    Override `edge` to answer the chip, and `update` to act once in every period. A sensor reads `y`, and
+    an actuator sets `u`.
+    """
+
+    lead = 0.0  # the part of a period by which `update` must come before the sample, if it needs that time
+    shared: tuple[str, ...] = ()  # pins of a bus, which other parts may be on too
+
+    def __init__(self, **pins: int) -> None:
+        with checks.within(f"{type(self).__name__}: "):
+            self.pins = {name: checks.whole(name, gpio, most=_LAST_GPIO) for name, gpio in pins.items()}
+            if len(set(self.pins.values())) < len(pins):
+                raise InputError(f"its pins are {self.pins}; give each a GPIO of its own")
+        vars(self).update(self.pins)
+
+    @classmethod
+    def of(cls, scenario: Scenario, pins: Mapping[str, int]) -> Self:
+        """For one of our own models: the scenario's sensor."""
+        return cls(**pins)
+
+    @property
+    def t(self) -> float:
+        """The chip's clock, in seconds."""
+        return self._bench.mcu.clock.nanos / 1e9
+
+    @property
+    def y(self) -> float:
+        """The plant's output, with the scenario's noise and faults."""
+        return self._bench.read()
+
+    def y_at(self, t: float) -> float:
+        """`y` as it was at that time, up to two seconds ago."""
+        return self._bench.read(t)
+
+    @property
+    def fault(self) -> str | None:
+        """The type of the scenario's fault, if its sensor's driver can see that."""
+        return self._bench.fault
+
+    @property
+    def u(self) -> float | None:
+        """Set it, in u's units, to drive the plant in the place of the scenario's output pins."""
+        return vars(self).get("_u")
+
+    @u.setter
+    def u(self, value: float) -> None:
+        self._u = checks.number(f"{type(self).__name__}.u", value)
+        if "_bench" in vars(self):
+            self._bench.write(self._u)
+
+    def edge(self, pin: int, level: int) -> None:
+        """The chip has moved one of the part's pins to 0 or 1."""
+
+    def update(self) -> None:
+        """The plant has a new y. It is called once before the chip starts, too."""
+
+    def level(self, pin: int) -> int:
+        """0 while the chip drives the pin low. A pin that it lets go is 1, as under a pull-up."""
+        return int(self._bench.mcu.gpio[pin].value != GPIOPinState.LOW)
+
+    def drive(self, pin: int, level: int | None) -> None:
+        """Set one of the chip's inputs to 0 or 1, or let it go."""
+        mcu, level = self._bench.mcu, level if level is None else int(bool(level))
+        if self._driven.get(pin) == level:  # The emulator takes every call for an edge.
+            return
+        self._driven[pin] = level
+        if level is None:
+            mcu.gpio[pin].release_input()
+        else:
+            mcu.gpio[pin].set_input_value(bool(level))
+        # The emulator steps a state machine with each of the core's instructions, so not while that sleeps.
+        for pio in mcu.pio if mcu.core.waiting else ():
+            for _ in range(0 if pio.stopped else _PIO_STEPS):
+                pio.advance(_PIO_CYCLES)
+
+    def after(self, seconds: float, function: Callable[..., object], *arguments: Any) -> None:
+        """Call `function(*arguments)` so much later."""
+        self._bench.mcu.clock.create_alarm(partial(function, *arguments)).schedule(seconds * 1e9)
+
+    def attach(self, bench: Bench) -> None:
+        """The rig calls this once, before the chip starts."""
+        self._bench = bench
+        self._driven: dict[int, int | None] = {}
+        for gpio in self.pins.values():
+            bench.mcu.gpio[gpio].add_listener(partial(self._moved, gpio))
+
+    def _moved(self, pin: int, now: GPIOPinState, before: GPIOPinState) -> None:
+        if (now == GPIOPinState.LOW) != (before == GPIOPinState.LOW):
+            self._edge(pin, int(now != GPIOPinState.LOW))
+
+    def _edge(self, pin: int, level: int) -> None:
+        """A bus takes its own edges here."""
+        self.edge(pin, level)
+
+    def _has_function(self, function: int, *pins: int) -> bool:
+        """Whether the chip has given these pins to that kind of peripheral."""
+        return all(self._bench.mcu.gpio[pin].function_select == function for pin in pins)
+
+    def _answer(self, data: Any) -> bytes:
+        try:
+            if not isinstance(data, int):
+                return bytes(data)
+        except (TypeError, ValueError):
+            pass
+        raise InputError(f"{type(self).__name__}.reply gave {checks.shown(data)}; return bytes")
