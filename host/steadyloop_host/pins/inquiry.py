@@ -42,7 +42,7 @@ class Answers:
         """This interrupts the program."""
         repl.enter()
         repl.exec(_ASK)
-        return cls(*repl.eval("_bad, _loops"))
+        return cls(*repl.eval("(_bad, _loops)"))
 
     def first(self, key: str) -> str | None:
         """What any loop has under "tripped" or "failed"."""

@@ -23,7 +23,7 @@ from steadyloop_sim.runs import metrics
 from steadyloop_sim.runs.result import Run
 from steadyloop_sim.runs.rig import Rig
 from steadyloop_sim.scenario import Scenario
-from steadyloop_sim.scenario.sensing import ADC_BITS, aged
+from steadyloop_sim.scenario.sensing import ADC_BITS, Sensing, aged
 
 _FIRST_LATE = 60e-6  # seconds
 _LONGEST_LEAD = 1e-3
@@ -56,7 +56,7 @@ class PinRig(Rig):
         super().__init__(scenario, endless=endless)
         self._actuator = self.bad_readings = None  # The board has its own.
         if self._wiring.bus != "adc":
-            self._now.every = 1  # The part's model keeps its own pace.
+            self._now.pace = Sensing(every=1)  # The part's model keeps its own pace.
         self._on_step: OnStep | None = None
         version, machine = pico.repl.eval(
             "(lambda i: (i.version, i._machine))(__import__('sys').implementation)"
@@ -130,7 +130,7 @@ class PinRig(Rig):
         return super().result(stopped=stopped, **told | more)
 
     def _sense(self, gain: float, error: float) -> None:
-        if self.k % self._sensing.every == 0:  # for the trace
+        if self.k >= self._sensing.first and self._sensing.reads_at(self.k):  # for the trace
             super()._sense(gain, error)
 
     def _update_devices(self) -> None:

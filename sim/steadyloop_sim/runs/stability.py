@@ -18,6 +18,7 @@ def instability(trace: Trace) -> str | None:
     """The trouble in plain words, or None. An open loop, or an injected fault, is not judged."""
     scenario, excused_until = trace.scenario, 0.0
     pieces = list(windows(trace))
+    switched = "pins" in trace.details and bool(scenario.wiring.longest_window)  # Its u is the relay's pin.
     for window in pieces:
         lasts = [event.t + max(event.dropout or 0, event.stuck or 0) for event in window.events]
         lasts += [event.t + event.fault.get("seconds", math.inf) for event in window.events if event.fault]
@@ -27,13 +28,13 @@ def instability(trace: Trace) -> str | None:
         if window.manual or len(window.u) < _SHORTEST or excused_until > window.t[len(window.t) // 3]:
             continue
         # A loop that came back later had not run away.
-        found = _oscillation(window, scenario) or (window is pieces[-1] and _runaway(window, scenario))
+        found = _oscillation(window, scenario, switched) or (window is pieces[-1] and _runaway(window, scenario))
         if found:
             return found
     return None
 
 
-def _oscillation(window: Window, scenario: Scenario) -> str | None:
+def _oscillation(window: Window, scenario: Scenario, switched: bool) -> str | None:
     """A steady swing of y that the sensor cannot account for, or one of u over half its range."""
     (y_low, y_high), (u_low, u_high) = scenario.y_range, scenario.u_range
     sensor = 3 * scenario.sensor.noise + 2 * resolution(scenario) + abs(scenario.faults.spike_size)
@@ -45,7 +46,7 @@ def _oscillation(window: Window, scenario: Scenario) -> str | None:
         error, sensor = mean, sensor + float(np.ptp(ripple)) / 2
     for name, values, floor in (
         ("y", error, max(sensor, (y_high - y_low) / 1000)),
-        ("u", window.u, (u_high - u_low) / 4),
+        ("u", window.u, math.inf if switched else (u_high - u_low) / 4),
     ):
         if swing := _steady_swing(values[len(values) // 4 :], floor):
             size, period = swing

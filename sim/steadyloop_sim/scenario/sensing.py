@@ -27,6 +27,7 @@ class Sensing:
 
     every: int  # from one reading to the next
     bits: int = 16
+    first: int = 0  # the first with a reading, since a conversion must come before it
     age: float = 0.0  # of a new reading
     step: float = 0.0
     carries: bool = False  # What a step leaves over goes into the next reading, as when edges are counted.
@@ -40,6 +41,10 @@ class Sensing:
     def delay(self) -> float:
         """How old the law's reading is, on average."""
         return self.age + (self.every - 1) / 2
+
+    def reads_at(self, k: int) -> bool:
+        """Whether that sample has a new reading, or has none yet."""
+        return k < self.first or (k - self.first) % self.every == 0
 
     def step_near(self, y: float) -> float:
         """The part's own resolution there."""
@@ -68,7 +73,7 @@ def _of_part(name: str, keywords: str, bits: int, dt: float, y_range: Any, wraps
     driver = kind.build(**json.loads(keywords))
     every = round(driver._restart(dt) / dt)
     driver._suit(SimpleNamespace(_dt=dt, _y_range=y_range, law=SimpleNamespace(wrap=wraps)))
-    found: dict[str, Any] = {"every": every, "driver": driver}
+    found: dict[str, Any] = {"every": every, "first": driver._left, "driver": driver}
     if kind.bus == "adc":
         return Sensing(**found, **(_curve(driver, bits) if len(driver._levels) else {"bits": bits}))
     if kind.bus == "encoder":  # With a wire off, its count stops.

@@ -18,7 +18,7 @@ from steadyloop.parts.words import View, lay_out
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.plants.base import Floats, Plant, Sampled
-from steadyloop_sim.scenario.faults import KINDS, Effect, Part
+from steadyloop_sim.scenario.faults import KINDS, REPORTED, Effect, Part
 from steadyloop_sim.scenario.model import ScenarioModel
 from steadyloop_sim.scenario.sensing import read_counts, wrapped
 from steadyloop_sim.scenario.tables import Event
@@ -74,7 +74,7 @@ class Conditions:
         self._parts = {name: Part(scenario.dt, defaults) for name in ("sensor", "actuator")}
         self.actuator = self._parts["actuator"].at
         self.reported = self._parts["sensor"].reported
-        self.every = scenario.sensing.every  # samples from one reading to the next
+        self.pace = scenario.sensing
         self._dropout_until = 0
         self._spike = 0.0
         self._noise = random.Random(f"sensor {scenario.sensor.seed}").gauss
@@ -138,7 +138,9 @@ class Conditions:
 
     def sensor(self, k: int) -> Effect:
         """What the sensor makes of y at sample k. Call it once a sample."""
-        if k % self.every:
+        if k < self.pace.first:
+            return REPORTED
+        if not self.pace.reads_at(k):
             return 0.0, math.nan
         noise, faults = self._scenario.sensor.noise, self._scenario.faults
         gain, error = self._parts["sensor"].at(k)
