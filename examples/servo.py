@@ -3,31 +3,23 @@
     steadyloop flash
     mpremote run examples/servo.py
 
-GPIO 2, 3     the encoder's A and B: 100 lines a turn
+To try it with no board:
+
+    steadyloop run examples/servo.toml --board pico-emu --pins --program examples/servo.py
+
+GPIO 10, 11   the encoder's A and B: 100 lines a turn, which is 400 edges
 GPIO 16, 17   the bridge's inputs, forward and backward
 """
 
 from machine import PWM, Pin
 
-from steadyloop import PID, Guard, HBridge, PinLoop
+from steadyloop import PID, Guard, HBridge, PinLoop, Quadrature
 
 DT = 0.02
-TURNS = (-10.24, 10.24)  # 4,096 edges of A, at 16 counts each
-SPEEDS = (-12.8, 12.8)  # turns a second: one edge a sample is 0.25, or 640 counts
+TURNS = (-10.24, 10.24)
+SPEEDS = (-12.8, 12.8)  # turns a second. A move of one count of TURNS in a sample is 40 counts of this.
 VOLTS = (-12, 12)
 REACH = 5120  # 2 turns a second: the error of speed for which the inner loop gives all 12 V
-
-
-class Encoder:
-    def __init__(self, a, b):
-        self.a, self.b, self.edges = Pin(a, Pin.IN, Pin.PULL_UP), Pin(b, Pin.IN, Pin.PULL_UP), 0
-        self.a.irq(self.count, hard=True)
-
-    def count(self, a):
-        self.edges += 1 if a() != self.b() else -1
-
-    def read(self):
-        return 32768 + 16 * self.edges
 
 
 class Cascade:
@@ -47,9 +39,9 @@ class Cascade:
         return self.speed.step(self.position.step(r, y), speed)
 
 
-encoder = Encoder(2, 3)
+encoder = Quadrature(Pin(10), Pin(11), counts=400)
 bridge = HBridge(PWM(Pin(16), freq=20000), PWM(Pin(17), freq=20000))
 guard = Guard(y_limits=(-9, 9), stall=(0.05, 0.5))  # for a jammed shaft, or an encoder that has come off
 
-with PinLoop(Cascade(), encoder.read, bridge, setpoint=3, guard=guard) as loop:
+with PinLoop(Cascade(), encoder, bridge, setpoint=3, guard=guard) as loop:
     loop.serve()

@@ -88,7 +88,6 @@ class HeatCool:
             w[_DELAY] = min(samples_in(self._start_delay, dt), _LONGEST)
         elif w[_COOL + _MIN_OFF] > 1:
             w[_DELAY] = w[_COOL + _MIN_OFF]
-        w[_COOL + _WAIT] = w[_DELAY]
         if hasattr(loop.law, "_limits"):
             self._law = loop.law
             self._limit()
@@ -109,9 +108,12 @@ class HeatCool:
         """One sample: the heater's drive less the cooler's."""
         w = self.w
         heating, cooling = w[_LEVEL], w[_COOL + _LEVEL]
-        w[_DELAY] = max(w[_DELAY] - 1, 0)
         u -= w[_ZERO]
-        return _drive(w, 0, self.heat, u, cooling) - _drive(w, _COOL, self.cool, -u, heating)
+        level = _drive(w, 0, self.heat, u, cooling)
+        if w[_DELAY] and not cooling:  # The cooler's first window begins when this ends.
+            w[_DELAY] -= 1
+            return level
+        return level - _drive(w, _COOL, self.cool, -u, heating)
 
     @micropython.native
     def halt(self, u: int) -> None:

@@ -69,7 +69,9 @@ class Wiring(WiringTable):
     def sensor_pins(self) -> dict[str, int]:
         bus = next((bus for bus, keys in BUSES.items() if keys.keys() & self.to_dict().keys()), self.bus)
         # A Pico's SPI block takes a pin for sending, whether or not anything listens.
-        sends = self.profile.port == "rp2" or self.mosi is not None
+        sends = (
+            self.profile.port == "rp2" and self._pin("sck") % 4 == _RP2_SPI["sck"]
+        ) or self.mosi is not None
         return {job: self._pin(job) for job in BUSES[bus] if sends or job != "mosi"}
 
     @property
