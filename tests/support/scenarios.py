@@ -54,6 +54,42 @@ def hot_end(*later_events, **changes):
     return Scenario(**keys | changes)
 
 
+def bath(*events, **changes):
+    """A heater with a lag of 10 s, in a range that suits every thermometer."""
+    keys = {
+        "dt": 0.1,
+        "duration": 60,
+        "plant": {"type": "lags", "gain": 1.0, "taus": [10.0], "y0": 25.0},
+        "controller": {"law": "pid", "kp": 2, "ki": 0.2, "y_range": [-20, 140], "u_range": [0, 100]},
+        "events": [{"t": 0, "setpoint": 60}, *events],
+    }
+    return Scenario(**keys | changes)
+
+
+def chamber(*events, **wiring):
+    """A heater and a cooler."""
+    law = {"law": "pid", "kp": 8, "ki": 0.4, "y_range": [-20, 60], "u_range": [-100, 100]}
+    plant = {"type": "lags", "gain": 0.3, "taus": [20.0], "y0": 20}
+    later = [{"t": 0, "setpoint": 10}, {"t": 150, "setpoint": 30}, *events]
+    return bath(
+        duration=300, plant=plant, controller=law, events=later, wiring={"output": "heat-cool"} | wiring
+    )
+
+
+def wheel(*events, **wiring):
+    """A motor's speed, from an encoder."""
+    law = {"law": "pid", "kp": 0.5, "ki": 2.5, "y_range": [-30, 30], "u_range": [-12, 12]}
+    return bath(
+        dt=0.01,
+        duration=4,
+        plant={"type": "lags", "gain": 2.0, "taus": [0.2]},
+        controller=law,
+        events=[{"t": 0, "setpoint": 10.1}, *events],
+        sensor={"type": "quadrature", "counts": 100, "speed": True},
+        wiring={"output": "h-bridge"} | wiring,
+    )
+
+
 def case(name):
     """The path of a scenario in tests/cases."""
     return Path(__file__).parents[1] / "cases" / f"{name}.toml"

@@ -47,7 +47,9 @@ class OneWire:
         self.hold(degrees)
 
     def hold(self, degrees, byte6=0x10, alarm=0x7F, setting=0x7F):
-        pad = round(16 * degrees).to_bytes(2, "little", signed=True) + bytes([alarm, 0x80, setting, 255, byte6, 16])
+        pad = round(16 * degrees).to_bytes(2, "little", signed=True) + bytes(
+            [alarm, 0x80, setting, 255, byte6, 16]
+        )
         self.pad = pad + bytes([crc8(pad)])
 
     def reset(self):

@@ -28,7 +28,9 @@ def instability(trace: Trace) -> str | None:
         if window.manual or len(window.u) < _SHORTEST or excused_until > window.t[len(window.t) // 3]:
             continue
         # A loop that came back later had not run away.
-        found = _oscillation(window, scenario, switched) or (window is pieces[-1] and _runaway(window, scenario))
+        found = _oscillation(window, scenario, switched) or (
+            window is pieces[-1] and _runaway(window, scenario)
+        )
         if found:
             return found
     return None

@@ -53,6 +53,7 @@ def test_the_example_follows_its_knob_and_its_switch():
     oven = {"type": "lags", "gain": 0.8, "taus": [20.0, 2.0], "y0": 20.0}
     table = {"law": "pid", "kp": 1, "y_range": [0, 100], "u_range": [0, 100]}
     scenario = scenarios.loop(dt=0.5, duration=80, plant=oven, controller=table, events=[])
+    scenario = scenario.replace(sensor={"type": "thermistor"})
     plant = boot(scenario, EXAMPLE.read_text(), Wiring(), pico_image())
     plant.pico.mcu.adc.channel_values[1] = 1024  # a quarter turn: 35 degrees, or 25 %
     switch = plant.pico.mcu.gpio[15]

@@ -1,78 +1,73 @@
-"""The oven and the servo of examples/, on the emulated RP2040 with a plant on their pins."""
+"""The programs of examples/, on the emulated RP2040 with a plant and its parts on their pins."""
 
-import math
+import json
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from steadyloop_host import Wiring
-from steadyloop_host.pins.emulated import WiredPlant
-from support import scenarios
-from support.micropython import new_pico
-
-pytestmark = pytest.mark.slow
+from steadyloop_host import Wiring, run_on_pins
+from steadyloop_host.cli import main
+from steadyloop_host.pins.emulated import boot
+from steadyloop_sim import load_run, load_scenario, simulate
+from support.micropython import pico_image
+from support.projects import run_pytest
 
 EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
 
 
+@pytest.mark.parametrize("name", ["reflow", "servo", "fermenter/fermenter"])
+def test_each_programs_scenario_passes_by_itself(name):
+    run = simulate(EXAMPLES / f"{name}.toml")
+    assert (run.failures, run.warnings, bool(run.expectations)) == ([], [], True)
+
+
+@pytest.mark.slow
 def test_the_oven_follows_its_profile_under_its_guard_and_ends_with_the_relay_open():
-    oven = {"type": "lags", "gain": 4.5, "taus": [200.0, 6.0], "delay": 2.0, "y0": 25.0}
-    table = {"law": "pid", "kp": 1, "y_range": [0, 330], "u_range": [0, 100]}
-    scenario = scenarios.loop(dt=0.25, duration=65, plant=oven, controller=table).replace(events=[])
-    pico = new_pico()
-    plant = WiredPlant(pico, scenario, Wiring(output="relay", window=2))
+    scenario = load_scenario(EXAMPLES / "reflow.toml").replace(duration=63, events=[])
     # The profile's own five minutes would take the emulator one of ours.
-    short = "PROFILE = [(55, 24, 0), (60, 16, 20)]"
-    pico.repl.start(re.sub("PROFILE = .*", short, (EXAMPLES / "reflow.py").read_text()))
-    said = plant.follow(b"\x04>")
-    run = plant.result()
+    short = re.sub(
+        "PROFILE = .*", "PROFILE = [(55, 24, 0), (60, 16, 20)]", (EXAMPLES / "reflow.py").read_text()
+    )
+    plant = boot(scenario, short, Wiring(), pico_image())
+    run = plant.run_and_stop()
     profile = np.interp(run.t, (0, 24, 40), (25, 55, 60))
     assert np.abs(run.y - profile)[run.t > 30].max() < 4
     assert (run.y[-1], set(run.u), plant.duty) == (pytest.approx(60, abs=3), {0, 100}, 0)
-    assert said.startswith(b"Done.")
+    assert (run.passed, run.missed_deadlines) == (True, 0)
+    assert re.match(r"main.py ended at t = (59\.75|60),", run.warnings[-1])
 
 
-class Motor:
-    """0.25 turns a second for each volt, and a lag of 0.1 s. It gives one edge at a time."""
-
-    STEP = 5e-4
-
-    def __init__(self, pico):
-        self.mcu, self.speed, self.turns, self.edges, self.path = pico.mcu, 0.0, 0.0, 0, []
-        self.levels = {}
-        self.pwm = self.mcu.pwm.channels[0]
-        for alarm in (self.pwm.alarm_a, self.pwm.alarm_b, self.pwm.alarm_bottom):
-            alarm.enable = False  # Only the mean matters.
-        self.alarm = self.mcu.clock.create_alarm(self.advance)
-        self.advance()
-
-    @property
-    def volts(self):
-        return 12 * ((self.pwm.cc & 0xFFFF) - (self.pwm.cc >> 16)) / (self.pwm.top + 1)
-
-    def advance(self):
-        self.speed += (0.25 * self.volts - self.speed) * self.STEP / 0.1
-        self.turns += self.speed * self.STEP
-        self.edges += int(np.sign(math.floor(400 * self.turns) - self.edges))
-        for gpio, high in ((2, self.edges % 4 in (1, 2)), (3, self.edges % 4 in (2, 3))):
-            if self.levels.get(gpio) != high:  # The emulator takes every call for an edge.
-                self.levels[gpio] = high
-                self.mcu.gpio[gpio].set_input_value(high)
-        self.path.append((self.turns, self.volts))
-        self.alarm.schedule(self.STEP * 1e9)
-
-
-def test_the_servos_outer_loop_does_not_wind_up_while_the_inner_one_saturates():
-    pico = new_pico()
-    motor = Motor(pico)
-    pico.repl.start((EXAMPLES / "servo.py").read_text())
-    while not (motor.volts or pico.serial.in_waiting):
-        pico.run(0.05)
-    pico.run(1.5)
-    turns, volts = np.array(motor.path).T
-    assert pico.serial.in_waiting == 0  # no traceback
-    assert np.count_nonzero(volts > 11) * Motor.STEP > 0.6
+@pytest.mark.slow
+def test_the_servos_outer_loop_does_not_wind_up_while_the_inner_one_saturates(tmp_path):
+    words = ["--board", "pico-emu", "--image", pico_image(), "--pins", "--program", EXAMPLES / "servo.py"]
+    assert main(["run", *map(str, [EXAMPLES / "servo.toml", *words, "--out", tmp_path])]) == 0
+    run = load_run(tmp_path)
+    assert np.count_nonzero(run.u > 11) * run.scenario.dt > 0.6
     # Without its moving limits it overshoots by 0.2 turns.
-    assert (turns.max() < 3.1, turns[-1]) == (True, pytest.approx(3, abs=0.06))
+    assert (run.y.max() < 3.1, run.y[-1]) == (True, pytest.approx(3, abs=0.06))
+    assert (run.scenario.controller["class"], run.margins, run.missed_deadlines) == ("Cascade", None, 0)
+
+
+@pytest.mark.slow
+def test_the_fermenter_cools_after_the_compressors_rest_and_then_heats_for_its_next_stage(tmp_path):
+    project = shutil.copytree(EXAMPLES / "fermenter", tmp_path / "fermenter")
+    stages = [
+        {"name": "cold", "degrees": 18, "hours": 24 / 3600},
+        {"name": "warm", "degrees": 30, "hours": 1},
+    ]
+    settings = {"window": [4, 8], "run": 20, "rest": 10, "stages": stages}
+    (project / "settings.json").write_text(json.dumps(settings))
+    scenario = load_scenario(project / "fermenter.toml").replace(duration=44, expect={})
+    run = run_on_pins(scenario, project, image=pico_image())
+    # A rest of 10 s; 20 s of cooling, though the stage ends sooner; a gap; and then heat.
+    assert "".join("c.h"[round(u / 100) + 1] for u in run.u) == 5 * "." + 10 * "c" + "." + 6 * "h"
+
+
+@pytest.mark.slow
+def test_the_fermenters_own_tests_pass(tmp_path):
+    pico_image()
+    out = run_pytest(tmp_path, EXAMPLES / "fermenter").stdout
+    assert re.search(r"=+ 2 passed", out), out
