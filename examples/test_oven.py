@@ -1,6 +1,6 @@
 """Unit tests of a controller against a simulated plant.
 
-`pytest examples` runs them in this process; `pytest examples --board=virtual` puts the controller on a board.
+`pytest examples/test_oven.py` runs them in this process; `--board=virtual` puts the controller on a board.
 """
 
 from steadyloop import PID

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from steadyloop_host.devices import ds18b20, max6675, max31855, quadrature
-from support.micropython import new_pico
+from support.images import pico_with, releases
 from support.wires import Bench
 
 pytestmark = pytest.mark.slow
@@ -26,9 +26,9 @@ def locked(function, *values):
 """
 
 
-@pytest.fixture(scope="module")
-def pico():
-    pico = new_pico()
+@pytest.fixture(scope="module", params=releases("usual", "oldest", "newest"))
+def pico(request):
+    pico = pico_with(request.param)
     pico.exec(SET_UP)
     return pico
 
@@ -117,3 +117,21 @@ def test_the_actuators_allocate_nothing_at_any_output(pico):
     )
     duties = pico.repl.eval("[pwm.duty_u16() / 655.35 for pwm in pwms]")
     assert duties == pytest.approx([0, 22.07, 0, 61.04], abs=0.05)
+
+
+def test_a_loop_takes_a_hard_timer_where_it_can_and_a_soft_one_for_floats(pico):
+    Bench(pico, max6675.Model(sck=2, miso=4, cs=15), y=40)
+    pico.exec(
+        "from steadyloop import MAX6675, Actuator, HeatCool, Sensor, Tripped\ngiven = []\n"
+        "floats = loop_on(Sensor(lambda: 1099.5 - 0.25), Actuator(given.append), dt=0.05)\n"
+        "probe = MAX6675(SPI(0, sck=Pin(2), mosi=Pin(3), miso=Pin(4)), Pin(15))\n"
+        "whole = loop_on(probe, HeatCool(Pin(27, Pin.OUT), Pin(28, Pin.OUT), gain=2), dt=0.05)\n"
+        "with floats, whole:\n    whole.wait(0.3)\n    seen = floats.error, given[-1], whole.y, whole.u\n"
+        "Pin(4, Pin.IN)\ntry:\n    with whole: whole.wait(2)\nexcept Tripped as trip: cause = str(trip)"
+    )
+    assert pico.repl.eval("seen") == pytest.approx((None, 0.75, 40, 50), abs=0.02)
+    assert "all zeros" in pico.repl.eval("cause")
+    assert pico.repl.eval("(floats.hard, whole.hard == (sys.implementation.version >= (1, 26)))") == (
+        False,
+        True,
+    )

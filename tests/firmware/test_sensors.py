@@ -70,6 +70,18 @@ def test_with_no_guard_given_five_failed_readings_trip_with_the_drivers_own_word
     assert (bench.written[-2:], loop.guard.cause) == ([0, 0], str(trip.value))
 
 
+def test_the_main_program_reads_a_running_loops_sensor_without_touching_its_bus(bench):
+    spi = Spi(0x0C80)
+    sensor = MAX6675(spi, Pin())
+    with loop_on(bench, sensor) as loop:
+        loop.wait(1)
+        assert (sensor.read(), spi.reads) == (pytest.approx(100, abs=0.003), 1)
+        spi.frame |= 4
+        loop.wait(1)
+        with pytest.raises(OSError, match="thermocouple is open"):
+            sensor.read()
+
+
 def test_ctrl_c_in_a_driver_is_no_missing_reading(bench):
     def driver():
         raise KeyboardInterrupt
@@ -227,7 +239,7 @@ def test_a_thermistor_is_within_a_tenth_of_a_degree_of_its_formula_at_every_code
         true = formula(1e4 / ratio if "pulldown" in settings else settings.get("pullup", 1e4) * ratio)
         if span[0] <= true <= span[1]:
             errors.append(abs(from_counts(sensor(), span) - true))
-    assert (len(errors) > 3500, max(errors) < 0.1, len(sensor._levels) < 160) == (True, True, True)
+    assert (len(errors) > 3500, max(errors) < 0.1, len(sensor._pieces) < 320) == (True, True, True)
 
 
 def test_a_table_is_followed_between_and_beyond_its_points_and_a_rail_that_it_reaches_is_a_reading(bench):
@@ -302,9 +314,9 @@ def test_an_esp32_counts_with_its_pulse_counters_until_none_is_left(monkeypatch)
 
     monkeypatch.setattr(sys, "platform", "esp32")
     monkeypatch.setitem(sys.modules, "machine", types.SimpleNamespace(Encoder=encoder))
-    monkeypatch.setattr(steadyloop.devices.quadrature, "_units", [0])
+    monkeypatch.setattr(steadyloop.devices.quadrature, "_units", [8])
     sensors = [Quadrature(Pin(), Pin()) for _ in range(3)]
-    assert ([each.counter for each in sensors], made) == (["pcnt", "pcnt", "irq"], [(0, 4), (1, 4)])
+    assert ([each.counter for each in sensors], made) == (["pcnt", "pcnt", "irq"], [(1, 4), (0, 4)])
     assert sensors[0].read() == 100
 
 

@@ -6,9 +6,9 @@ interpolates in integers.
 
 from array import array
 
-from steadyloop.devices.driver import Driver
+from steadyloop.devices.driver import FAILED, Driver
 from steadyloop.laws.checks import number, numbers
-from steadyloop.viper import const, micropython
+from steadyloop.viper import const, micropython, ptr32
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -48,11 +48,10 @@ class Analog(Driver):
         if number("oversample", oversample, 1, 256) % 1:
             raise ValueError(f"oversample must be a whole number, not {oversample!r}")
         super().__init__(period)
-        self._vref, self._count = number("vref", vref, 0.1), int(oversample)
+        self._vref = number("vref", vref, 0.1)
         self._table = table = table and checked(table)
-        self._read, self._read_uv, self._volt = adc.read_u16, None, 65535 / self._vref
-        self._lowest, self._highest = 0, 0xFFFF
-        self._levels = self._counts = array("i")
+        self._volt, self._input = 65535 / self._vref, (adc.read_u16, None, int(oversample), 0, 0xFFFF)
+        self._pieces = array("i")  # the level and the counts at each end, the latter plus _BEYOND
         if table:
             self._calibrate(adc, table[0][0] * self._volt > RAIL, table[-1][0] * self._volt < 0xFFFF - RAIL)
 
@@ -68,9 +67,9 @@ class Analog(Driver):
         return first + (second - first) * (volts - left) / (right - left)
 
     def _calibrate(self, adc: "Any", low_fails: bool, high_fails: bool) -> None:
-        self._lowest, self._highest = RAIL * low_fails, 0xFFFF - RAIL * high_fails
-        if hasattr(adc, "read_uv"):
-            self._read_uv, self._volt = adc.read_uv, _VOLT
+        read_uv = getattr(adc, "read_uv", None)
+        self._volt = _VOLT if read_uv else self._volt
+        self._input = (adc.read_u16, read_uv, self._input[2], RAIL * low_fails, 0xFFFF - RAIL * high_fails)
 
     def _suit(self, loop: "Any") -> None:
         if not (self._table or self._tolerance):
@@ -94,42 +93,47 @@ class Analog(Driver):
             else:
                 levels.append(ahead.pop(0))
                 found.append(end)
-        self._levels, self._counts = array("i", levels), array("i", [round(each) for each in found])
+        self._pieces = array("i", [n for k, at in enumerate(levels) for n in (at, round(found[k]) + _BEYOND)])
 
-    @micropython.native
-    def _level(self) -> "int | None":
-        """The input, from 0 to 65535."""
-        read, read_uv, count = self._read, self._read_uv, self._count
-        total = count >> 1
-        for _ in range(count):
-            level = read()
-            if level < self._lowest:
-                return self._fail(0)
-            if level > self._highest:
-                return self._fail(1)
-            total += read_uv() >> 6 if read_uv else level
-        return total // count
+    @micropython.viper
+    def _level(self) -> int:
+        """The input, from 0 to 65535; or -1."""
+        read, read_uv, count, lowest, highest = self._input
+        total = int(count) >> 1
+        for _ in range(int(count)):
+            level = int(read())
+            if level < int(lowest) or level > int(highest):
+                self._fail(level >> 15)
+                return -1
+            if read_uv:
+                level = int(read_uv()) >> 6
+            total += level
+        return total // int(count)
 
-    @micropython.native
-    def _measure(self) -> "int | None":
-        level, levels, counts = self._level(), self._levels, self._counts
-        if level is None or not levels:
+    @micropython.viper
+    def _measure(self) -> int:
+        pieces = self._pieces
+        p = ptr32(pieces)
+        level = int(self._level())
+        if level < 0:
+            return int(FAILED)
+        right = int(len(pieces)) - 2  # noqa: RUF046  # Viper needs the cast.
+        if right < 0:
             return level
-        left, right = 0, len(levels) - 1
-        while right - left > 1:
-            middle = (left + right) >> 1
-            if level < levels[middle]:
+        left = 0
+        while right - left > 2:
+            middle = (left + right) >> 2 << 1
+            if level < p[middle]:
                 right = middle
             else:
                 left = middle
-        width = levels[right] - levels[left]
-        return (
-            counts[left] + ((counts[right] - counts[left]) * (level - levels[left]) + (width >> 1)) // width
-        )
+        width = p[right] - p[left]
+        rise = (p[right + 1] - p[left + 1]) * (level - p[left])
+        return p[left + 1] - _BEYOND + (rise + (width >> 1)) // width
 
     def _value(self) -> "float | None":
         level = self._level()
-        return None if level is None else self.at(level / self._volt)
+        return None if level < 0 else self.at(level / self._volt)
 
 
 def checked(table: "Any") -> "list[list[float]]":

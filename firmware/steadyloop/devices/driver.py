@@ -1,20 +1,28 @@
 """What every sensor shares: its pace, and its reasons for a missing reading.
 
-A subclass has `_suit(loop)`, which fits it to the loop's `y_range`, and `_measure()`, which gives counts.
+A subclass has `_suit(loop)`, which fits it to `y_range`, and `_measure()`, which gives counts or FAILED.
 """
 
 import time
+from array import array
 
 from steadyloop.devices import samples_in
 from steadyloop.laws.checks import number
 from steadyloop.loops.guard import NO_READING_TEXT, Tripped
-from steadyloop.viper import const, micropython
+from steadyloop.viper import const, micropython, ptr32
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-_MOST_ERRORS = const(0x3FFFFFFF)  # A larger integer would allocate.
+# Its pace, in samples
+_LEFT = const(0)  # until the next reading
+_EVERY = const(1)  # between readings
+_LEAD = const(2)  # for a conversion
+
+FAILED = const(-0x100000)  # in place of counts, since a viper function returns only one type
+_NONE = const((None,))  # as an object, since viper would store the literal as 0
+_MOST = const(0x3FFFFFFF)  # A larger integer would allocate.
 
 
 class Driver:
@@ -34,38 +42,50 @@ class Driver:
         self._trip: Tripped | None = None  # for the loop to raise
         self._trips = [trip_for(fault) for fault in self.FAULTS]  # An interrupt could not make them.
         self._last: int | None = None
-        # In samples: between readings, for a conversion, and until the next reading.
-        self._every = self._lead = self._left = 0
+        self._loop: Any = None
+        self._pace = array("i", (0, 0, 0))
+        self._take: Any = _unused  # An object's own attribute is found sooner than a method.
 
     def read(self) -> float:
-        """One reading in y's units, to check the wires before a loop has the sensor. Raises OSError."""
-        if self.conversion:
+        """A reading in y's units; while its loop runs, that loop's last. Raises OSError if there is none."""
+        if self._loop and self._loop.running:  # The bus is then the timer's.
+            value = None if self._last is None else self._loop.y
+        else:
             self._convert()
             time.sleep(self.conversion)
-        value = self._value()
+            value = self._value()
         if value is None:
-            raise OSError(self.fault)
+            raise OSError(self.fault or "the first conversion has not ended")
         return value
 
-    @micropython.native
-    def __call__(self) -> "int | None":
-        left = self._left
+    @micropython.viper
+    def __call__(self):  # type: ignore[no-untyped-def]
+        pace = ptr32(self._pace)
+        left = pace[_LEFT]
         if not left:
-            left = self._every
-            if not left:
-                raise ValueError("give the sensor itself to the loop, as its read; or call its read()")
-            self._last = self._measure()
-        if left == self._lead:
+            left = pace[_EVERY]
+            counts = self._take()
+            if int(counts) == FAILED:
+                counts = _NONE[0]
+            self._last = counts
+        if left == pace[_LEAD]:
             self._convert()
-        self._left = left - 1
+        pace[_LEFT] = left - 1
         return self._last
 
-    def _restart(self, dt: float) -> float:
+    def _restart(self, dt: float, loop: "Any" = None) -> float:
         """Forget what was read before the loop's start. Returns the seconds between readings."""
-        self._every, self._lead = max(samples_in(self.period, dt), 1), samples_in(self.conversion, dt)
-        self._left, self._last, self._trip = max(self._lead - 1, 0), None, None
+        every, lead = max(samples_in(self.period, dt), 1), samples_in(self.conversion, dt)
+        if every > _MOST:
+            raise ValueError(f"period must be at most {_MOST * dt:g}")
+        self._pace[:] = array("i", (max(self._first(every, lead) - 1, 0), every, lead))
+        self._loop, self._take, self._last, self._trip = loop, self._measure, None, None
         self._convert()
-        return self._every * dt
+        return every * dt
+
+    def _first(self, every: int, lead: int) -> int:
+        """The samples that the first reading takes."""
+        return lead
 
     def _suit(self, loop: "Any") -> None:
         raise NotImplementedError
@@ -73,7 +93,7 @@ class Driver:
     def _convert(self) -> None:
         """Start a conversion, on a part that has to be told."""
 
-    def _measure(self) -> "int | None":
+    def _measure(self) -> int:
         raise NotImplementedError
 
     def _value(self) -> "float | None":
@@ -83,8 +103,12 @@ class Driver:
     def _fail(self, fault: int) -> "Any":
         """Note why there is no reading, and return None."""
         self.fault, self._trip = self.FAULTS[fault], self._trips[fault]
-        if self.errors < _MOST_ERRORS:
+        if self.errors < _MOST:
             self.errors += 1
+
+
+def _unused() -> None:
+    raise ValueError("give the sensor itself to the loop, as its read; or call its read()")
 
 
 def trip_for(fault: str) -> Tripped:

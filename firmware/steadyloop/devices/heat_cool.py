@@ -97,10 +97,11 @@ class HeatCool:
         w = self.w
         if not w[_FULL]:
             raise ValueError("give the HeatCool itself to the loop, as its write")
+        waiting, law = w[_DELAY], self._law
         self.divide(u)
         self.heat.write(w[_LEVEL])
         self.cool.write(w[_COOL + _LEVEL])
-        if self._law:
+        if law and (waiting or law._limits[0] != w[_COOL + _SET] or law._limits[1] != w[_SET]):
             self._limit()
 
     @micropython.native
@@ -129,10 +130,10 @@ class HeatCool:
     def _halt(self, at: int, u: int) -> None:
         w, side = self.w, self.cool if at else self.heat
         level = 0xFFFF if u == abs(w[_ZERO] - (0 if at else 0xFFFF)) else _demand(w, at, u)
-        side.halt(level)
         if w[at + _LEVEL] and not level:
             w[at + _WAIT] = w[at + _MIN_OFF]
-        w[at + _LEVEL] = level
+        w[at + _LEVEL] = level  # First, or a sample in between would keep the side on for its `min_on`.
+        side.halt(level)
 
     @micropython.native
     def _limit(self) -> None:

@@ -1,11 +1,13 @@
 """An incremental encoder: its position or its speed, from all four edges of each cycle."""
 
 import sys
+import time
+from array import array
 
 from steadyloop.devices.digital import Digital
 from steadyloop.laws.checks import flag, number
 from steadyloop.loops.ticks import ticks_diff, ticks_us
-from steadyloop.viper import const, micropython
+from steadyloop.viper import const, micropython, ptr32
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -13,9 +15,14 @@ if TYPE_CHECKING:
 
 _HALF = const(0x400000)  # Only 23 bits of a counter are used, so a move between readings must be less.
 _FURTHEST = const(0x20000000)  # edges. The position stops here, where it is still a small integer.
-_TURN = const(1)  # among Digital's words
 
-_units = [0]  # the ESP32's pulse counters that are taken
+# Its words
+_SEEN = const(0)  # the counter, at the last reading
+_EDGES = const(1)  # the position, plus _FURTHEST
+
+_LOOK = 0.1  # seconds over which `read` takes a speed
+
+_units = [8]  # The ESP32's pulse counters from this one up are taken. Other programs take the first.
 
 
 class Quadrature(Digital):
@@ -44,44 +51,60 @@ class Quadrature(Digital):
         self._per_unit, self._speed = number("counts", counts, 1e-9), flag("speed", speed)
         self.step = 1 / self._per_unit
         furthest = _FURTHEST * self.step
-        self._edges = round(number("position", position, -furthest, furthest) * self._per_unit)
+        edges = round(number("position", position, -0.99 * furthest, 0.99 * furthest) * self._per_unit)
         for pin in (a, b):
             pin.init(pin.IN, pin.PULL_UP)  # for an encoder with open collectors, or with contacts
         self.counter, self._count = _counter(a, b)
-        self._seen = self._count()
+        self.w = array("i", (self._count() & (2 * _HALF - 1), edges + _FURTHEST))
         # For a speed: the last reading's time, and the time between readings as `_nominal` times `_tick` us.
         self._at, self._tick, self._nominal = ticks_us(), 1, 1
 
-    def read(self) -> float:
-        """The position, also with `speed`. Use it to check the wires before a loop has the sensor."""
-        self._moved()
-        return self._edges / self._per_unit
+    def position(self) -> float:
+        """As of the last reading, also with `speed`."""
+        return (self.w[_EDGES] - _FURTHEST) / self._per_unit
 
-    def _restart(self, dt: float) -> float:
-        period = super()._restart(dt)
+    def _value(self) -> float:
+        self._moved()
+        if not self._speed:
+            return self.position()
+        time.sleep(_LOOK)
+        return self._moved() / self._per_unit / _LOOK
+
+    def _restart(self, dt: float, loop: "Any" = None) -> float:
+        period = super()._restart(dt, loop)
         if self._speed and period:
             self.step, micros = 1 / (self._per_unit * period), round(period * 1e6)
             self._tick = max(micros >> 6, 1)
-            self._nominal, self._left = micros // self._tick, self._every - 1
+            self._nominal = micros // self._tick
             self._moved()
             self._at = ticks_us()
         return period
 
-    @micropython.native
+    def _first(self, every: int, lead: int) -> int:
+        return every * self._speed
+
+    @micropython.viper
     def _moved(self) -> int:
-        count = self._count()
-        moved = ((count - self._seen + _HALF) & (2 * _HALF - 1)) - _HALF
-        self._seen, edges, turn = count, self._edges + moved, self.w[_TURN]
-        self._edges = edges % turn if turn else min(max(edges, -_FURTHEST), _FURTHEST)
+        w = ptr32(self.w)
+        count = int(self._count()) & (2 * _HALF - 1)
+        moved = ((count - w[_SEEN] + _HALF) & (2 * _HALF - 1)) - _HALF
+        edges = w[_EDGES] - _FURTHEST + moved
+        turn = int(self._turn)
+        if turn:
+            edges %= turn
+        if edges < 0 - _FURTHEST or edges >= _FURTHEST:
+            edges -= moved
+        w[_SEEN] = count
+        w[_EDGES] = edges + _FURTHEST
         return moved
 
     @micropython.native
     def _steps(self) -> int:
         moved = self._moved()
         if not self._speed:
-            return self._edges
+            return self.w[_EDGES] - _FURTHEST
         now, nominal = ticks_us(), self._nominal
-        took, self._at = max(ticks_diff(now, self._at) // self._tick, 1), now
+        took, self._at = ticks_diff(now, self._at) // self._tick or 1, now
         # A sample that is late, or that follows an overrun, has had longer to count. Small jitter is ignored.
         return moved if abs(took - nominal) <= 2 else (moved * nominal + (took >> 1)) // took
 
@@ -95,12 +118,11 @@ def _counter(a: "Any", b: "Any") -> "tuple[str, Any]":
         if count:
             return "pio", count
     encoder = getattr(__import__("machine"), "Encoder", None) if sys.platform == "esp32" else None
-    if encoder:
+    while encoder and _units[0]:
+        _units[0] -= 1
         try:
-            count = encoder(_units[0], a, b, phases=4, filter_ns=100).value
-            _units[0] += 1
-            return "pcnt", count
-        except ValueError:  # There is no such unit.
+            return "pcnt", encoder(_units[0], a, b, phases=4, filter_ns=100).value
+        except ValueError:  # This chip has fewer, or a `machine.Counter` has it.
             pass
     from steadyloop.devices.quadrature_irq import Counter
 

@@ -10,7 +10,7 @@ count down, so X counts the edges one way and Y the other. Either can then be re
 
 from array import array
 
-from steadyloop.viper import const, micropython
+from steadyloop.viper import const, micropython, ptr32
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -62,18 +62,18 @@ def counter(a: "Any", b: "Any") -> "Any":
     first.active(1)
     second.active(1)
     send_x, send_y = (rp2.asm_pio_encode(f"in_({name}, 24)", 0) for name in "xy")
-    pair = array("i", (0, 0))
+    on_a, on_b = array("i", (0, 0)), array("i", (0, 0))  # the edges at which that pin followed, and led
+    parts = (first.exec, first.get, on_a, second.exec, second.get, on_b, send_x, send_y)
 
-    @micropython.native
-    def leads(machine: "Any") -> int:
-        """The edges at which its pin led the other, less those at which it followed."""
-        machine.exec(send_x)
-        machine.exec(send_y)
-        machine.get(pair)
-        return pair[0] - pair[1]
-
-    @micropython.native
+    @micropython.viper
     def count() -> int:
-        return leads(first) - leads(second)
+        run_a, get_a, a, run_b, get_b, b, x, y = parts
+        run_a(x)
+        run_a(y)
+        run_b(x)
+        run_b(y)
+        get_a(a)
+        get_b(b)
+        return ptr32(a)[0] - ptr32(a)[1] - ptr32(b)[0] + ptr32(b)[1]
 
     return count

@@ -2,7 +2,7 @@
 
 from math import isfinite
 
-from steadyloop.devices.driver import Driver, trip_for
+from steadyloop.devices.driver import FAILED, Driver, trip_for
 from steadyloop.viper import const
 
 TYPE_CHECKING = const(False)
@@ -28,10 +28,10 @@ class Sensor(Driver):
         low, high = loop._y_range
         self._scale = (low, high - low, getattr(loop.law, "wrap", False) is True)
 
-    def _measure(self) -> "int | None":
+    def _measure(self) -> int:
         value, (low, span, wraps) = self._value(), self._scale
         if value is None:
-            return None
+            return FAILED
         share = (value - low) / span
         # Beyond its range the loop clamps it, and still needs to know by about how far.
         return round(65535 * (share % 1 if wraps else min(max(share, -1), 2)))

@@ -26,11 +26,12 @@ class Thermocouple(Digital):
             raise ValueError(f"cs must be a machine.Pin, not {cs!r}")
         super().__init__(period)
         cs.init(cs.OUT, value=1)  # The part converts while this is high.
-        self._spi, self._cs, self._buffer = spi, cs, bytearray(self._size)
+        self._bus = (cs, spi.readinto, bytearray(self._size))
 
     @micropython.native
     def _frame(self) -> bytearray:
-        self._cs(0)
-        self._spi.readinto(self._buffer)
-        self._cs(1)
-        return self._buffer
+        select, read, frame = self._bus
+        select(0)
+        read(frame)
+        select(1)
+        return frame

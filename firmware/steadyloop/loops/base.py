@@ -320,7 +320,7 @@ class Loop:
             guard.units = str(about.get("y_unit", "")), str(about.get("u_unit", ""))
             guard.u_range = self._u_range
             if self._sensor:
-                guard.sensor, guard.period = self._sensor, self._sensor._restart(self._dt)
+                guard.sensor, guard.period = self._sensor, self._sensor._restart(self._dt, self)
             guard.arm(self._dt, self._y_range, self._safe, getattr(self.law, "wrap", False) is True)
             guard.follow(self.law)
             from steadyloop.loops.guard import Tripped

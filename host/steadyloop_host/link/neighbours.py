@@ -1,16 +1,23 @@
 """The user's own modules that some source imports, and a way to give them to a board for one session."""
 
 import ast
+import re
 import sys
-import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
 
 from steadyloop_host.compiler.embed import with_machine_code
 from steadyloop_sim.inliner import board_source
+from steadyloop_sim.inputs.files import read_text
 
-__all__ = ["INSTALL", "imports_at_top", "neighbours"]
+__all__ = ["INSTALL", "ON_A_BOARD", "imports_at_top", "module_source", "neighbours"]
 
+# What the official images can import, and ourselves. Most also answer to their name with a "u" before it.
+ON_A_BOARD = """
+_thread array asyncio binascii builtins cmath collections deflate dht ds18x20 errno esp esp32 framebuf gc
+hashlib heapq io json machine math micropython neopixel network onewire os platform random re rp2 select
+socket steadyloop struct sys time uctypes vfs
+""".split()  # noqa: SIM905
 _NOT_FOR_A_BOARD = ("__name__", "TYPE_CHECKING")  # in the test of an `if`
 
 # A program for the board. `_files` has each module's source, by path. They are imported from memory, so
@@ -70,9 +77,15 @@ def neighbours(source: str, file: str) -> dict[str, str]:
                 inside = path is not None and path.name == "__init__.py"
                 key = "/".join([*parts[:count], *["__init__"] * inside]) + ".py"
                 if path and key not in found:
-                    found[key] = board_source(path)
+                    found[key] = module_source(path)
                     sources.append((found[key], ".".join(parts[: count - (not inside)])))
     return {path: with_machine_code(text) for path, text in found.items()}
+
+
+def module_source(path: Path) -> str:
+    """A law that is made of parts is flattened, which runs its file. No other need run on a desktop."""
+    text = read_text(path)
+    return board_source(path) if re.search(r"steadyloop(\.| import )parts", text) else text
 
 
 def imports_at_top(source: str) -> list[str]:
@@ -102,11 +115,11 @@ def _imports(node: ast.AST, package: str) -> Iterator[str]:
 
 
 def _find(parts: list[str], folder: Path) -> Path | None:
-    if parts[0].startswith("steadyloop") or parts[0] in sys.stdlib_module_names:
+    if parts[0].startswith("steadyloop") or parts[0] in ON_A_BOARD:  # A file of that name is a mock.
         return None
     for path in (folder.joinpath(*parts, "__init__.py"), folder.joinpath(*parts[:-1], f"{parts[-1]}.py")):
         if path.is_file():
             return path
     loaded = Path(getattr(sys.modules.get(".".join(parts)), "__file__", None) or "")
-    installed = "site-packages" in loaded.parts or loaded.is_relative_to(sysconfig.get_path("purelib"))
+    installed = parts[0] in sys.stdlib_module_names or {"site-packages", "dist-packages"} & {*loaded.parts}
     return loaded if loaded.suffix == ".py" and not installed else None

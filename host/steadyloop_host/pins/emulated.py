@@ -75,7 +75,8 @@ def boot(
     files: Files
     if main is None:
         source = export(scenario, guard=guard, fast=fast)
-        files = {**neighbours(source, scenario.controller.get("file", os.devnull)), "main.py": source}
+        law_file = scenario.controller.get("file")
+        files = {**(neighbours(source, law_file) if law_file else {}), "main.py": source}
     else:
         files = {"main.py": main} if isinstance(main, str) else read_program(main)
     pico = Pico(image)

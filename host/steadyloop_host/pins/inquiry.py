@@ -21,7 +21,7 @@ def _tell(loop):
     return dict(
         kind=type(law).__name__, gains=getattr(law, "gains", None) if ours else None,
         dt=loop._dt, y_range=tuple(loop._y_range), u_range=tuple(loop._u_range),
-        every=getattr(read, "_every", None), window=getattr(write, "_window", None),
+        every=getattr(read, "_pace", [None] * 2)[1], window=getattr(write, "_window", None),
         gain=getattr(write, "_settings", [None])[0],
         tripped=str(error) if isinstance(error, Tripped) else None,
         failed=repr(error) if isinstance(error, Exception) and not isinstance(error, Tripped) else None,

@@ -4,8 +4,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from steadyloop_host.link.neighbours import neighbours
-from steadyloop_sim.inliner import board_source
+from steadyloop_host.link.neighbours import module_source, neighbours
 from steadyloop_sim.inputs import user_code
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import StrPath, read_text
@@ -65,7 +64,6 @@ def _for_a_board(path: Path) -> bool:
 
 
 def _content(file: Path) -> str | bytes:
-    """A law that is made of parts is flattened, as `flash` does it. A main.py cannot run on the desktop."""
     if file.suffix != ".py":
         return file.read_bytes()
-    return read_text(file) if file.name in ("main.py", "boot.py") else board_source(file)
+    return read_text(file) if file.name == "main.py" else module_source(file)

@@ -8,17 +8,12 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from steadyloop_host.link import shipping
+from steadyloop_host.link.neighbours import ON_A_BOARD
 from steadyloop_sim.inputs.errors import InputError
 
 __all__ = ["call", "comment", "definition", "imports_to_copy", "literal"]
 
 _WIDTH = 100
-# What the official images can import, and ourselves. Most also answer to their name with a "u" before it.
-_ON_A_BOARD = """
-_thread array asyncio binascii builtins cmath collections deflate dht ds18x20 errno esp esp32 framebuf gc
-hashlib heapq io json machine math micropython neopixel network onewire os platform random re rp2 select
-socket steadyloop struct sys time uctypes vfs
-""".split()  # noqa: SIM905
 
 
 def call(head: str, keywords: Mapping[str, Any], *arguments: str, packed: bool = False) -> str:
@@ -93,4 +88,4 @@ def imports_to_copy(source: str) -> list[str]:
         elif isinstance(node, ast.ImportFrom) and node.module:
             names.add(node.module)
     tops = {name.partition(".")[0] for name in names}
-    return sorted(top for top in tops if {top, top.removeprefix("u")}.isdisjoint(_ON_A_BOARD))
+    return sorted(top for top in tops if {top, top.removeprefix("u")}.isdisjoint(ON_A_BOARD))

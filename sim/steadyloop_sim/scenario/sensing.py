@@ -71,11 +71,12 @@ def sensing_of(sensor: Sensor, dt: float, y_range: tuple[float, float], wraps: b
 def _of_part(name: str, keywords: str, bits: int, dt: float, y_range: Any, wraps: bool) -> Sensing:
     kind = TYPES[name]
     driver = kind.build(**json.loads(keywords))
-    every = round(driver._restart(dt) / dt)
+    driver._restart(dt)
+    first, every, lead = driver._pace
     driver._suit(SimpleNamespace(_dt=dt, _y_range=y_range, law=SimpleNamespace(wrap=wraps)))
-    found: dict[str, Any] = {"every": every, "first": driver._left, "driver": driver}
+    found: dict[str, Any] = {"every": every, "first": first, "driver": driver}
     if kind.bus == "adc":
-        return Sensing(**found, **(_curve(driver, bits) if len(driver._levels) else {"bits": bits}))
+        return Sensing(**found, **(_curve(driver, bits) if len(driver._pieces) else {"bits": bits}))
     if kind.bus == "encoder":  # With a wire off, its count stops.
         speed = bool(driver._speed)
         stopped = {"type": "open", "value": 0.0} if speed else {"type": "frozen"}
@@ -84,7 +85,7 @@ def _of_part(name: str, keywords: str, bits: int, dt: float, y_range: Any, wraps
     # A reading stands for the middle of its conversion. One part is told when to start, and the other keeps
     # on converting from the last read.
     conversion = driver.conversion / dt
-    since = driver._lead if kind.bus == "onewire" else every - (max(every // conversion, 1) - 1) * conversion
+    since = lead if kind.bus == "onewire" else every - (max(every // conversion, 1) - 1) * conversion
     return Sensing(
         **found,
         age=since - conversion / 2,
@@ -99,7 +100,7 @@ def _curve(driver: Any, bits: int) -> dict[str, Any]:
     """Each code of the ADC, through the driver's own formula. An open sensor reads low."""
     ys = [driver.at(code * driver._vref) for code in np.linspace(0, 1, 1 << min(bits, ADC_BITS)).tolist()]
     way = 1 if ys[-1] > ys[0] else -1
-    rails = [(0, driver._lowest), (1, driver._highest)][::way]
+    rails = list(enumerate(driver._input[-2:]))[::way]
     span, reasons = [-_FAR, _FAR], dict[str, str]()
     for end, names in enumerate((("open", TOO_LOW), ("shorted", TOO_HIGH))):
         fault, level = rails[end]

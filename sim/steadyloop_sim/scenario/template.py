@@ -53,6 +53,7 @@ _COMMENTS = {
 _SENSOR = """
 # A real sensor is not perfect, and `steadyloop tune` allows for that.
 # [sensor]
+# type = "analog"  # or thermistor, max6675, max31855, ds18b20 or quadrature
 # noise = 0.001  # standard deviation, in the units of y
 # bits = 12
 """

@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,7 +15,9 @@ from steadyloop_host.pins.project import read_program
 from steadyloop_sim import InputError, load_run, load_scenario, margins, simulate
 from support import scenarios
 from support.micropython import pico_image
+from support.pages import blocks
 
+DOCS = Path(__file__).parents[3] / "docs"
 HEATER = scenarios.case("quick-heater")
 PROGRAM = """
 from machine import ADC, PWM, Pin
@@ -132,7 +135,7 @@ def test_an_error_that_the_program_never_hears_of_fails_the_run():
 
 @pytest.mark.slow
 def test_a_program_for_another_sensor_is_told_what_the_rig_waited_for():
-    servo = scenarios.case("oven").parents[2] / "examples" / "servo.py"
+    servo = DOCS.parent / "examples" / "servo.py"
     with pytest.raises(BoardError, match="the program tripped, and never read the ADC on GPIO 26"):
         run_on_pins("motor", servo, image=pico_image())
 
@@ -166,3 +169,12 @@ def test_an_export_whose_law_is_in_two_files_runs_on_pins(tmp_path):
     scenario = load_scenario(HEATER).replace(controller=table, duration=2, expect={})
     run = run_on_pins(scenario, image=pico_image(), guard=False)
     np.testing.assert_allclose(run.y, simulate(scenario).y, atol=0.05)
+
+
+@pytest.mark.slow
+def test_the_manuals_models_and_program_hold_the_heater(tmp_path, capsys):
+    _, models, program = blocks((DOCS / "projects.md").read_text(encoding="utf-8"), "python")
+    write(tmp_path, {"models.py": models, "oven/main.py": program})
+    assert on_pins(HEATER, "--program", tmp_path / "oven", "--devices", tmp_path / "models.py", "--json") == 0
+    told = json.loads(capsys.readouterr().out)
+    assert (told["iae"], told["missed_deadlines"]) == (pytest.approx(simulate(HEATER).iae, rel=0.01), 0)

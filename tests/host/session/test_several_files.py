@@ -8,7 +8,7 @@ import pytest
 
 from steadyloop_host import BoardError, open_board
 from steadyloop_sim import simulate
-from support import scenarios
+from support import esp32, scenarios
 from support.micropython import pico_image
 
 FILES = {
@@ -78,9 +78,10 @@ def test_a_module_that_has_changed_is_sent_again_and_its_error_names_its_line(an
 
 
 @pytest.mark.slow
-def test_on_the_emulated_pico_with_nothing_written_to_its_flash(scenario):
-    with open_board("pico-emu", image=pico_image()) as board:
+@pytest.mark.parametrize(("kind", "image"), [("pico-emu", pico_image), ("esp32-emu", esp32.quickest)])
+def test_on_an_emulated_chip_with_nothing_written_to_its_flash(scenario, kind, image):
+    with open_board(kind, image=image()) as board:
         session = board.session(scenario, lockstep=True)
         session.step(scenario.steps)
-        assert session.controller.evaluate("__import__('os').listdir('/')") == ["lib"]
+        assert set(session.controller.evaluate("__import__('os').listdir('/')")) <= {"lib", "boot.py"}
         np.testing.assert_array_equal(session.result().u, simulate(scenario).u)
