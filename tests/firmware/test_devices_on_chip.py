@@ -47,7 +47,8 @@ def test_the_converters_and_the_probe_read_and_fail_without_allocating(pico):
     )
     bench = Bench(pico, *models, y=25)
     pico.exec(
-        "from steadyloop import DS18B20, MAX6675, MAX31855\nspi = SPI(0, sck=Pin(2), mosi=Pin(3), miso=Pin(4))\n"
+        "from steadyloop import DS18B20, MAX6675, MAX31855\n"
+        "spi = SPI(0, sck=Pin(2), mosi=Pin(3), miso=Pin(4))\n"
         "parts = MAX6675(spi, Pin(5)), MAX31855(spi, Pin(6)), DS18B20(Pin(22), bits=10)\n"
         "loops = [loop_on(part) for part in parts]"
     )
@@ -79,7 +80,8 @@ def test_a_thermistor_keeps_to_its_formula_in_single_precision_without_allocatin
 
     points = [(formula(ohms), ohms) for ohms in (100_000, 1641.9, 226.15)]
     pico.exec(
-        f"from steadyloop import Thermistor\nprobe = Thermistor(ADC(26), points={points}, pullup=4700, oversample=4)\n"
+        "from steadyloop import Thermistor\n"
+        f"probe = Thermistor(ADC(26), points={points}, pullup=4700, oversample=4)\n"
         "loop_on(probe, y_range=(0, 350))"
     )
     for code in (60, 75, 130, 400, 2000, 3700, 4000, 4030):

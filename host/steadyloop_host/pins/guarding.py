@@ -68,9 +68,8 @@ def work_out_guard(scenario: Scenario) -> GuardTable:
     idle = rehearsal.held(healthy, float(np.clip(0, *scenario.u_range)))
     travel = float(np.ptp(np.clip([idle.y[-1], *nominal.y, *nominal.r], *scenario.y_range)))
     # A trip would stop a cooler just when it is needed, so its upper limit is left wide.
-    y_limits = _y_limits(
-        runs, idle.y[-1], noise, math.inf if reverse else max(_HEADROOM * travel, 3 * change)
-    )
+    cools = reverse or scenario.wiring.output == "heat-cool"
+    y_limits = _y_limits(runs, idle.y[-1], noise, math.inf if cools else max(_HEADROOM * travel, 3 * change))
     sweep = rehearsal.sweep(healthy, reverse, y_limits or scenario.y_range, settling)
     rise, fall = (_rate(sweep, runs, way, y_limits) for way in (1, -1))
     fall = max(fall, _rounded(rehearsal.LOAD * rise))  # A tank with no outflow falls only under a load.

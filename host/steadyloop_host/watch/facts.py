@@ -10,6 +10,8 @@ from steadyloop import from_counts, law_class, to_counts
 from steadyloop_host.watch.samples import TERMS, R, T, U, Y
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.plants.base import Floats
+from steadyloop_sim.scenario.sensing import sensing_of
+from steadyloop_sim.scenario.tables import Sensor
 
 Mode = Literal["automatic", "manual", "stopped", "testing"]
 
@@ -38,6 +40,12 @@ class Facts:
     def y_limits(self) -> tuple[float, float]:
         """The guard's, or else the sensor's span."""
         return (self.guard or {}).get("y_limits") or self.y_range
+
+    @property
+    def sensor_period(self) -> float:
+        """The seconds between readings, as far as `sensor` says."""
+        with checks.within("in the board's main.py, loop.about's sensor.", ValueError):
+            return self.dt * sensing_of(Sensor.from_keys(self.sensor), self.dt, self.y_range, False).every
 
     def limited(self, low: int, high: int) -> Self:
         """With the law's limits, given in counts."""

@@ -23,6 +23,7 @@ from steadyloop_sim.plants.base import Floats
 
 __all__ = ["StepTest", "record"]
 
+_LEAST_READINGS = 8
 _LEAST_ROWS = 24  # before y can count as settled
 _FLAT = 0.04  # of the change: how far y may still move over the last half of a level's time
 _VISIBLE = 0.002  # of y_range: the least change that counts as an answer
@@ -83,6 +84,8 @@ class StepTest:
                 "the loop has been stopped, and a test would drive it; choose Automatic or Manual on the "
                 "page of `steadyloop watch` first, or reset the board"
             )
+        # A slow sensor's repeated reading is no sign that y rests.
+        self._least_time = min(_LEAST_READINGS * self.facts.sensor_period, self.hold or math.inf)
         self.outcome = self.reason = ""
         self.stepped = False
         self._loop = loop
@@ -134,7 +137,7 @@ class StepTest:
         elif self.stepped and self.hold:
             if elapsed >= self.hold:
                 self.finish("held", f"the step was held for {self.hold:g} s")
-        elif elapsed >= self._look_at:
+        elif elapsed >= max(self._look_at, self._least_time):
             self._look_at = min(1.04 * elapsed, self.hold or math.inf)
             self._judge(elapsed)
 

@@ -76,8 +76,9 @@ class Fit:
             setpoint = None
         if setpoint is not None and abs(setpoint - model.y0) < span / 3:
             model = _a_step_away(model, float(span), loop["controller"])
+        tested = float(inputs.min()), float(inputs.max())
         scenario = model.scenario(
-            tested := (float(inputs.min()), float(inputs.max())),
+            (min(tested[0], model.u0), max(tested[1], model.u0)),
             Path(log.source).stem,
             outputs=(float(outputs.min()), float(outputs.max())),
             period=log.period,
@@ -199,9 +200,10 @@ def _without_devices(scenario: Scenario, inputs: tuple[float, float]) -> Scenari
     """The fit took in the sensor's delay and a side's gain, which every run of the scenario adds again."""
     plant = scenario.plant.to_dict()
     changes = {"delay": max(plant.get("delay", 0) - scenario.sensing.delay * scenario.dt, 0.0)}
-    *ends, u0 = (steady_drive(scenario.wiring, scenario.u_range, u) for u in (*inputs, scenario.plant.u0))
+    ends = [steady_drive(scenario.wiring, scenario.u_range, u) for u in inputs]
     if scenario.wiring.output == "heat-cool" and ends[0] != ends[1]:
         scale = (inputs[1] - inputs[0]) / (ends[1] - ends[0])
+        u0 = float(np.clip(ends[0] + (scenario.plant.u0 - inputs[0]) / scale, *scenario.u_range))
         key = "gain" if "gain" in plant else "num"
         changes |= {key: (np.array(plant[key]) * scale).tolist(), "u0": u0}
     return scenario.with_plant(**changes) if scenario.sensing.delay or len(changes) > 1 else scenario

@@ -26,18 +26,12 @@ def test_each_programs_scenario_passes_by_itself(name):
 
 @pytest.mark.slow
 def test_the_oven_follows_its_profile_under_its_guard_and_ends_with_the_relay_open():
-    scenario = load_scenario(EXAMPLES / "reflow.toml").replace(duration=63, events=[])
-    # The profile's own five minutes would take the emulator one of ours.
-    short = re.sub(
-        "PROFILE = .*", "PROFILE = [(55, 24, 0), (60, 16, 20)]", (EXAMPLES / "reflow.py").read_text()
-    )
-    plant = boot(scenario, short, Wiring(), pico_image())
+    scenario = load_scenario(EXAMPLES / "reflow.toml")
+    plant = boot(scenario, EXAMPLES / "reflow.py", Wiring(), pico_image())
     run = plant.run_and_stop()
-    profile = np.interp(run.t, (0, 24, 40), (25, 55, 60))
-    assert np.abs(run.y - profile)[run.t > 30].max() < 4
-    assert (run.y[-1], set(run.u), plant.duty) == (pytest.approx(60, abs=3), {0, 100}, 0)
-    assert (run.passed, run.missed_deadlines) == (True, 0)
-    assert re.match(r"main.py ended at t = (59\.75|60),", run.warnings[-1])
+    np.testing.assert_allclose(run.y, simulate(scenario).y, atol=1)
+    assert (set(run.u), plant.duty, run.passed, run.missed_deadlines) == ({0, 100}, 0, True, 0)
+    assert run.warnings[-1].startswith("main.py ended at t = 279.75")
 
 
 @pytest.mark.slow

@@ -143,15 +143,12 @@ def test_a_program_for_another_sensor_is_told_what_the_rig_waited_for():
 @pytest.mark.slow
 def test_an_asyncio_oven_with_a_driver_of_its_own_runs_as_it_is(tmp_path):
     program = scenarios.case("oven").with_name("oven_main.py")
-    scenario = load_scenario(scenarios.case("thermocouple-oven"))
-    path = scenario.replace(duration=30, events=[{"t": 0, "setpoint": 150, "ramp": 100}]).save(
-        tmp_path / "a.toml"
-    )
+    path = scenarios.case("thermocouple-oven")
     assert on_pins(path, "--sensor", "max6675", "--program", program, "--out", tmp_path / "run") == 0
     run = load_run(tmp_path / "run")
     assert (run.scenario.controller["kd"], run.missed_deadlines, run.bad_readings) == (20, 0, 0)
-    assert run.y[-1] == pytest.approx(simulate(run.scenario).y[-1], abs=1)
-    assert run.y[-1] > 35
+    np.testing.assert_allclose(run.y[:1120], simulate(run.scenario).y[:1120], atol=1.5)
+    assert (run.y.max() > 235, set(run.u[1120:])) == (True, {0})
     assert run.margins.ms == margins(run.scenario).ms
 
 
