@@ -51,7 +51,7 @@ MOVED = {
     "steadyloop_sim.run_folder": "steadyloop_sim.runs.loading steadyloop_sim.runs.saving",
     "steadyloop_sim.scenario_file": "steadyloop_sim.scenario.file steadyloop_sim.inputs.toml",
     "steadyloop_sim.simulation": "steadyloop_sim.runs.simulation",
-    "steadyloop_sim.tables": "steadyloop_sim.scenario.tables",
+    "steadyloop_sim.tables": "steadyloop_sim.scenario.tables steadyloop_sim.scenario.wiring",
     "steadyloop_sim.text": "steadyloop_sim.inputs.files",
     "steadyloop_sim.user_code": "steadyloop_sim.inputs.user_code",
 }

@@ -68,11 +68,7 @@ class SetUp:
     @property
     def arguments(self) -> list[str]:
         """A `PinLoop`'s `read` and `write`, in the names of `source`, and its watchdog."""
-        wiring = self.wiring
-        watchdog = [f"watchdog=WDT(timeout={round(1000 * wiring.watchdog)})"] if wiring.watchdog else []
-        bare = wiring.output == "pwm" and not wiring.min_drive
-        read = "sensor" if self.scenario.sensing.driver else "adc.read_u16"
-        return [read, "pwm.duty_u16" if bare else "output", *watchdog]
+        return ["sensor" if self.scenario.sensing.driver else "adc.read_u16", *write_arguments(self.wiring)]
 
     @property
     def _sensor(self) -> str:
@@ -125,3 +121,8 @@ class SetUp:
 
     def _pwm(self, gpio: int, duty: int = 0) -> str:
         return f"PWM(Pin({gpio}), freq={self.wiring.pwm_frequency}, duty_u16={duty})"
+
+
+def write_arguments(wiring: WiringTable) -> list[str]:
+    watchdog = [f"watchdog=WDT(timeout={round(1000 * wiring.watchdog)})"] if wiring.watchdog else []
+    return ["pwm.duty_u16" if wiring.output == "pwm" and not wiring.min_drive else "output", *watchdog]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from steadyloop_host.boards.profiles import Profile, load_profile
-from steadyloop_host.pins.set_up import SetUp
+from steadyloop_host.pins.set_up import SetUp, write_arguments
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.scenario import Scenario
@@ -146,6 +146,15 @@ class Wiring(WiringTable):
     def source(self, scenario: Scenario) -> str:
         """The lines that make the sensor and the actuator."""
         return self.set_up(scenario).source
+
+    def scales(self, scenario: Scenario) -> str:
+        """A comment on what the pins' full scales stand for."""
+        return self.set_up(scenario).scales
+
+    @property
+    def write_arguments(self) -> list[str]:
+        """A `PinLoop`'s `write`, in the names of `source`, and its watchdog."""
+        return write_arguments(self)
 
     def _pin(self, job: str) -> int:
         if (given := getattr(self, job)) is not None:

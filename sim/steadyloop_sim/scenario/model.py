@@ -3,13 +3,13 @@
 import copy
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
 import steadyloop_sim.scenario.controllers as controllers
-from steadyloop import Guard, to_counts
+from steadyloop import Guard, SlowPWM, to_counts
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.plants import Plant, as_plant
@@ -193,6 +193,10 @@ class ScenarioModel(checks.Record):
         """A new one; None if the plant gets u as it is."""
         with checks.within("wiring.", ValueError):
             return actuating_of(self.wiring, self.dt, self.u_range)
+
+    def build_relay(self, pin: Callable[[int], object]) -> SlowPWM | None:
+        """What switches `pin` in the relay's window; None for any other output."""
+        return SlowPWM(pin, **self.wiring.sides[0], dt=self.dt) if self.wiring.output == "relay" else None
 
     def check_event(self, event: Event) -> None:
         """Refuse an event that lies outside this scenario's time or ranges."""

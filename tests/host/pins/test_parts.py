@@ -144,3 +144,13 @@ def test_a_pin_that_cannot_do_its_job_is_refused_by_name(sensor, wiring, message
 def test_fastloop_takes_no_driver():
     with pytest.raises(InputError, match="FastLoop reads the bare ADC"):
         export(bath(dt=0.001, sensor={"type": "thermistor"}), fast=True)
+
+
+def test_what_a_release_offered_of_the_wiring_still_works():
+    from steadyloop_sim.tables import WiringTable
+
+    scenario, seen = bath(wiring=WiringTable(output="relay", window=1.0, watchdog=2)), []
+    scenario.build_relay(seen.append)(65535)
+    wiring = Wiring.of(scenario)
+    assert (seen, wiring.write_arguments) == ([0, 1], ["output", "watchdog=WDT(timeout=2000)"])
+    assert wiring.scales(scenario) in wiring.source(scenario)
