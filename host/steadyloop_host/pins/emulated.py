@@ -108,6 +108,9 @@ class WiredPlant(PinRig):
         """Follow main.py to the scenario's end. `on_step` gets t, r, y, u and missed."""
         try:
             said = self.follow(_PROMPT, on_step)
+            ended = not self.done
+            if ended and b"Traceback" not in said and self._runs_on():
+                said, ended = said + self.follow(_PROMPT, on_step), False
             # A trip in the last moments leaves no time to tell of it.
             if self.done and self._active_k < self.k - 1:
                 self.pico.run(_LAST_WORDS)
@@ -115,7 +118,7 @@ class WiredPlant(PinRig):
             words = said.decode(errors="replace").replace("\r\n", "\n")
             if trip := _TRIP.search(words):
                 self._note_trip(trip[1])
-            elif not self.done:
+            elif ended:
                 self._note_end(words.rpartition("MicroPython v")[0].strip()[-2000:])
             self._close_periods(math.inf)
         except BoardError as error:
@@ -127,7 +130,8 @@ class WiredPlant(PinRig):
         """`run_main`. Then interrupt the program, and ask it what loop it ran and how that ended."""
         self.run_main(on_step)
         failed = None
-        with suppress(BoardError):  # A program may ignore Ctrl-C.
+        # A program may ignore Ctrl-C, and its gains may be no literals.
+        with suppress(BoardError, ValueError, SyntaxError):
             answers = Answers.ask(self.pico.repl)
             self.bad_readings, failed = answers.bad_readings, answers.first("failed")
             if self._controller:
@@ -172,6 +176,13 @@ class WiredPlant(PinRig):
         pins = " or ".join(map(str, self._wiring.output_pins.values()))
         return f"started a loop with a dt of {self.scenario.dt:g} that drives GPIO {pins}, or a model's u"
 
+    def _runs_on(self) -> bool:
+        """Whether main.py, which has ended, has left a loop running."""
+        before = self._active_k
+        self.pico.run(2 * self.scenario.dt)
+        self.catch_up()
+        return self._active_k > before
+
     def _note_trip(self, cause: str) -> None:
         k = self._active_k if self._quiet_from is None else self._quiet_from
         if self._start is None:
@@ -184,5 +195,5 @@ class WiredPlant(PinRig):
             raise BoardError(f"main.py ended at t = {self.t:g}{never}" + (f":\n{words}" if words else "."))
         self._quiet_from = self._active_k
         self._notes.append(
-            f"main.py ended at t = {self.t:g}, and the plant ran on with the pins as it left them"
+            f"main.py ended at t = {self._active_k * self.scenario.dt:g}, and the plant ran on with the pins as it left them"
         )

@@ -10,7 +10,7 @@ from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.scenario import Scenario, controllers
 from steadyloop_sim.scenario.sensors import TYPES
 
-# It looks at the loops on a timer, and at whatever guard main.py has a name for.
+# It looks at the loops on a timer, and at whatever guard or FastLoop main.py has a name for.
 _ASK = """\
 from steadyloop.loops.guard import Guard, Tripped
 from steadyloop.loops.timer import _started
@@ -28,7 +28,8 @@ def _tell(loop):
     )
 _found = [getattr(each, "guard", each) for each in _started + list(globals().values())]
 _bad = max([each.bad_readings for each in _found if isinstance(each, Guard)], default=None)
-_loops = [_tell(loop) for loop in _started]
+_fast = [each for each in globals().values() if type(each).__name__ == "FastLoop" and each.periods]
+_loops = [_tell(loop) for loop in _started + _fast if hasattr(loop, "law")]
 """
 
 

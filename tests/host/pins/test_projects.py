@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from steadyloop import PID
-from steadyloop_host import BoardError, run_on_pins
+from steadyloop_host import BoardError, export, run_on_pins
 from steadyloop_host.cli import main
 from steadyloop_host.pins.inquiry import Answers
 from steadyloop_host.pins.project import read_program
@@ -175,3 +175,24 @@ def test_the_manuals_models_and_program_hold_the_heater(tmp_path, capsys):
     assert on_pins(HEATER, "--program", tmp_path / "oven", "--devices", tmp_path / "models.py", "--json") == 0
     told = json.loads(capsys.readouterr().out)
     assert (told["iae"], told["missed_deadlines"]) == (pytest.approx(simulate(HEATER).iae, rel=0.01), 0)
+
+
+@pytest.mark.slow
+def test_a_loop_that_main_py_leaves_running_goes_on_to_the_end():
+    program = PROGRAM.replace("from gains import KP", "KP = 1.2").replace("with PinLoop", "loop = PinLoop")
+    run = run_on_pins(
+        HEATER, program.replace(" as loop:\n    loop.wait()", "\nloop.start()"), image=pico_image()
+    )
+    assert (run.passed, run.warnings, run.missed_deadlines) == (True, [], 0)
+    assert run.iae == pytest.approx(simulate(HEATER).iae, rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_fastloops_gains_are_found_too():
+    scenario = load_scenario("current")
+    program = export(scenario.with_controller(kp=scenario.controller["kp"] / 2), fast=True)
+    run = run_on_pins(scenario, program, image=pico_image())
+    assert (run.scenario.controller["kp"], run.bad_readings) == (
+        pytest.approx(scenario.controller["kp"] / 2),
+        0,
+    )
