@@ -103,6 +103,13 @@ def test_the_programs_own_limits_hold_beside_those_of_the_sides(bench):
     assert seen == [50, 0, -30, -50, 20]
 
 
+def test_a_second_loop_on_the_same_law_gets_its_cooler_back(bench):
+    sides, bench.y = HeatCool(pwm(), pwm(), start_delay=2), 65535
+    with loop_on(bench, sides, loop_on(bench, sides).law) as loop:
+        loop.wait(3)
+        assert loop.u == -100
+
+
 def test_a_stop_opens_both_relays_at_once_and_a_restart_still_rests_the_compressor(bench):
     heat, cool = Pin(), Pin()
     bench.y = 65535

@@ -82,6 +82,15 @@ def test_the_main_program_reads_a_running_loops_sensor_without_touching_its_bus(
             sensor.read()
 
 
+def test_two_loops_cannot_share_a_sensor_and_so_its_scale(bench):
+    sensor = Sensor(float)
+    first, second = loop_on(bench, sensor), loop_on(bench, sensor, (0, 1000))
+    with pytest.raises(ValueError, match="sensor of another loop"):
+        first.start()
+    with second, pytest.raises(ValueError, match="sensor of another loop"):
+        loop_on(bench, sensor)
+
+
 def test_ctrl_c_in_a_driver_is_no_missing_reading(bench):
     def driver():
         raise KeyboardInterrupt

@@ -75,6 +75,9 @@ class Driver:
 
     def _restart(self, dt: float, loop: "Any" = None) -> float:
         """Forget what was read before the loop's start. Returns the seconds between readings."""
+        # It is scaled for the last loop that was built on it.
+        if self._loop and loop is not self._loop and (self._loop.running or loop._starts > 1):
+            raise ValueError("read is the sensor of another loop; give each loop its own")
         every, lead = max(samples_in(self.period, dt), 1), samples_in(self.conversion, dt)
         if every > _MOST:
             raise ValueError(f"period must be at most {_MOST * dt:g}")

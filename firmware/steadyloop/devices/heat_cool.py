@@ -83,7 +83,9 @@ class HeatCool:
             w[at + _MIN_OFF] = max(min(samples_in(min_off, dt), _LONGEST), least)
             w[at + _FULL] = max(round((room - dead) / gain), 1)
             reach = min(dead + w[at + _FULL], room)
-            w[at + _END], w[at + _SET] = zero - reach if at else zero + reach, -1
+            w[at + _END] = zero - reach if at else zero + reach
+            if loop.law is not self._law:  # Otherwise the limits that it has are not the program's own.
+                w[at + _SET] = -1
         if self._start_delay is not None:
             w[_DELAY] = min(samples_in(self._start_delay, dt), _LONGEST)
         elif w[_COOL + _MIN_OFF] > 1:
