@@ -96,8 +96,9 @@ class Identity:
 
 def ask(repl: Repl, program: str) -> Any:
     """Run `program` and return its `answer`, picked out of whatever a timer started by boot.py prints."""
-    printed = repl.exec(f"{program}\nprint({_MARK!r} + repr(answer) + {_MARK!r})")
-    return ast.literal_eval(printed.split(_MARK)[-2])
+    # Printed piece by piece, since a board's heap may have no room for all of it as one string.
+    printed = repl.exec(f"{program}\nprint({_MARK!r}, [answer], {_MARK!r}, sep='')")
+    return ast.literal_eval(printed.split(_MARK)[-2])[0]
 
 
 def identify(repl: Repl, modules: Sequence[str] = ()) -> Identity:
