@@ -234,7 +234,7 @@ def _loop(scenario: Scenario, set_up: SetUp, *, guarded: bool, fast: bool) -> st
     if not _has_kernel(scenario):
         own = {"dt": scenario.dt, "y_range": scenario.y_range, "u_range": scenario.u_range, "hard": False}
         note = "# If step allocates nothing, remove hard=False for a steadier timer.\n"
-    return note + call("loop = PinLoop", own, "law", *set_up.arguments, *words)
+    return note + call("loop = PinLoop", own, "law", *set_up.arguments, *words, packed=True)
 
 
 def _about(scenario: Scenario) -> list[str]:
