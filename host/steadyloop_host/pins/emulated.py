@@ -195,5 +195,6 @@ class WiredPlant(PinRig):
             raise BoardError(f"main.py ended at t = {self.t:g}{never}" + (f":\n{words}" if words else "."))
         self._quiet_from = self._active_k
         self._notes.append(
-            f"main.py ended at t = {self._active_k * self.scenario.dt:g}, and the plant ran on with the pins as it left them"
+            f"main.py ended at t = {self._active_k * self.scenario.dt:g}, "
+            "and the plant ran on with the pins as it left them"
         )
