@@ -11,6 +11,7 @@ from steadyloop_sim.inputs.errors import InputError
 __all__ = ["Profile", "load_profile", "profile_of", "profiles"]
 
 _INPUTS = ("miso", "phase_a", "phase_b")
+_RP2_SPI = {"miso": 0, "sck": 2, "mosi": 3}  # Each is at this place in every four GPIOs.
 _IN_WHEEL = Path(__file__).parents[1] / "board_profiles"
 _IN_CHECKOUT = Path(__file__).resolve().parents[3] / "boards"
 
@@ -57,6 +58,12 @@ def profile_of(machine: str) -> Profile | None:
     """The profile for a board that calls itself, say, "Raspberry Pi Pico with RP2040"."""
     chip = machine.rpartition(" with ")[2].upper().replace("ESP32-", "ESP32").partition("-")[0]
     return next((profile for profile in profiles().values() if profile.chip == chip), None)
+
+
+@functools.cache
+def rp2_spi_pins(job: str, sck: int) -> tuple[int, ...]:
+    """A Pico's GPIOs that can be "sck", or "miso" or "mosi" of the block which has that clock."""
+    return tuple(gpio for gpio in range(_RP2_SPI[job], 30, 4) if job == "sck" or not (gpio ^ sck) & 8)
 
 
 def _read(path: Path) -> Profile:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from steadyloop_host.boards.profiles import rp2_spi_pins
 from steadyloop_host.devices.gpio import Bench, GPIODevice
 from steadyloop_sim.inputs import checks
 
 _SPI = 1  # as a pin's function
-_PLACES = {"miso": 0, "sck": 2, "mosi": 3}  # in every four GPIOs
 
 
 class SPIDevice(GPIODevice):
@@ -60,8 +60,7 @@ class SPIDevice(GPIODevice):
     def _on_block(self, name: str) -> bool:
         """Whether the program has given that pin to the SPI block, for that job."""
         gpio = self.pins.get(name, -1)
-        fits = gpio >= 0 and gpio % 4 == _PLACES[name] and not (gpio ^ self.pins["sck"]) & 8
-        return fits and self._has_function(_SPI, gpio)
+        return gpio in rp2_spi_pins(name, self.pins["sck"]) and self._has_function(_SPI, gpio)
 
     def _next_byte(self) -> int:
         sent = bytes(self._sent or b"")

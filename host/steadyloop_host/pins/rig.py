@@ -74,6 +74,7 @@ class PinRig(Rig):
         self._lateness_us = array("d")
         self._felt = deque([self.y], max(int(_HISTORY / scenario.dt), 1) + 2)
 
+        self._has_relay = any(self._wiring.switched)
         self._pins = Outputs(self.mcu, self._wiring, self._on_write)
         own = [sensor_model(scenario, self._wiring.sensor_pins)] if scenario.sensing.driver else []
         check_devices(self._wiring, devices, own)
@@ -175,7 +176,7 @@ class PinRig(Rig):
             self._read_at = now
         elif self._read_k != self.k and not self.done:
             self._read_k, self._active_k, self._read_at = self.k, self.k, now
-            self._answered |= any(self._wiring.switched)
+            self._answered |= self._has_relay
             if not self._endless:
                 self._lateness_us.append((now - self._start - self._lead - self.t) * 1e6)
 

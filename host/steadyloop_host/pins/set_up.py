@@ -8,13 +8,12 @@ from steadyloop_host.pins.source import call, comment
 from steadyloop_sim.scenario import Scenario
 from steadyloop_sim.scenario.sensors import BUSES, TYPES
 from steadyloop_sim.scenario.timeline import Conditions
-from steadyloop_sim.scenario.wiring import WiringTable
+from steadyloop_sim.scenario.wiring import SENSOR_PINS, WiringTable
 
 # What the lines may need
 MACHINE = ("ADC", "PWM", "SPI", "WDT", "Pin")
 DEVICES = ("Actuator", "HBridge", "HeatCool", "SlowPWM", *(kind.driver for kind in TYPES.values()))
 
-_DRIVEN = ("pwm", "pwm_back", "cool")
 _SPI_HERTZ = 1_000_000
 _OUTPUTS = {
     "pwm": ("the driver's PWM input",),
@@ -95,7 +94,7 @@ class SetUp:
     @property
     def _actuator(self) -> str:
         wiring, u_range = self.wiring, self.scenario.u_range
-        first, second = ([*(gpio for job, gpio in self.pins.items() if job in _DRIVEN), 0])[:2]
+        first, second = ([*(gpio for job, gpio in self.pins.items() if job not in SENSOR_PINS), 0])[:2]
         least = {"min_drive": wiring.min_drive} if wiring.min_drive else {}
         duty = to_counts(self.safe, u_range)
         if wiring.output == "heat-cool":

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from steadyloop_host.boards.profiles import Profile, load_profile
+from steadyloop_host.boards.profiles import Profile, load_profile, rp2_spi_pins
 from steadyloop_host.pins.set_up import SetUp, write_arguments
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
@@ -16,7 +16,6 @@ __all__ = ["Wiring", "on_board", "wired"]
 _LONGEST_WATCHDOG = 8.3  # seconds: the RP2040's, which is the shortest
 _SECOND_PIN = {"h-bridge": "pwm_back", "heat-cool": "cool"}
 _BESIDE = {"pwm_back": "pwm", "cool": "pwm", "mosi": "sck"}  # By default each is the GPIO after that.
-_RP2_SPI = {"miso": 0, "sck": 2, "mosi": 3}  # Each is at this place in every four GPIOs.
 
 
 @dataclass(frozen=True)
@@ -69,9 +68,8 @@ class Wiring(WiringTable):
     def sensor_pins(self) -> dict[str, int]:
         bus = next((bus for bus, keys in BUSES.items() if keys.keys() & self.to_dict().keys()), self.bus)
         # A Pico's SPI block takes a pin for sending, whether or not anything listens.
-        sends = (
-            self.profile.port == "rp2" and self._pin("sck") % 4 == _RP2_SPI["sck"]
-        ) or self.mosi is not None
+        sck = self._pin("sck")
+        sends = (self.profile.port == "rp2" and sck in rp2_spi_pins("sck", sck)) or self.mosi is not None
         return {job: self._pin(job) for job in BUSES[bus] if sends or job != "mosi"}
 
     @property
@@ -96,8 +94,7 @@ class Wiring(WiringTable):
                 f"pwm and {second[0][0]} are 16 apart, so they are one PWM channel; move one of them"
             )
         for job in ("sck", "miso", "mosi") if "sck" in pins else ():
-            same_block = [gpio for gpio in range(30) if job == "sck" or not (gpio ^ pins["sck"]) & 8]
-            choices = [gpio for gpio in same_block if gpio % 4 == _RP2_SPI[job]]
+            choices = rp2_spi_pins(job, pins["sck"])
             if pins[job] not in choices:
                 beside = f" with sck on GPIO {pins['sck']}" * (job != "sck")
                 raise InputError(
