@@ -120,7 +120,9 @@ def offset(run: Run) -> float:
     if last.final_error is None:
         return 0.0
     caused = abs(run.error[run.scenario.step_at(last.t) :]).max()
-    visible = 3 * run.scenario.sensor.noise + max(2 * resolution(run.scenario), (high - low) / 1000)
+    sensor = run.scenario.sensor
+    step = resolution(run.scenario) if run.scenario.sensing.driver else (high - low) * 2.0**-sensor.bits
+    visible = 3 * sensor.noise + max(2 * step, (high - low) * 1e-3)
     return last.final_error * (
         last.final_error > max(caused / 2, visible + run.scenario.controller.get("deadband", 0))
     )
