@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from steadyloop.laws.two_dof import TwoDOF as TwoDOF
     from steadyloop.loops.autotuner import Relay as Relay
     from steadyloop.loops.fast import FastLoop as FastLoop
+    from steadyloop.loops.group import LoopGroup as LoopGroup
     from steadyloop.loops.guard import Guard as Guard
     from steadyloop.loops.guard import Tripped as Tripped
     from steadyloop.loops.timer import PinLoop as PinLoop

@@ -23,6 +23,7 @@ schedule schedule GainSchedule
 - laws.transfer dump load
 - loops.timer PinLoop
 - loops.fast FastLoop
+- loops.group LoopGroup
 - loops.autotuner Relay
 - loops.guard Guard Tripped
 - devices.slow_pwm SlowPWM

@@ -26,8 +26,8 @@ def seldom(function: "Function") -> "Function":
 
 
 def settle(started: bool = False) -> None:
-    """On a board, free the code that only set-up needs."""
-    if sys.implementation.name == "micropython":
+    """On a board, free the code that only set-up needs. Not with asyncio, whose tasks a reload holds up."""
+    if sys.implementation.name == "micropython" and "asyncio" not in sys.modules:
         for word in _STARTED if started else _BUILT:
             for path in [path for path in sys.modules if word in path and path.startswith("steadyloop.")]:
                 del sys.modules[path]

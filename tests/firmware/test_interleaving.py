@@ -114,6 +114,8 @@ class Rig:
         """The call that obeys it. The host made the command before now, and so before any later trip."""
         operator, text = self.loop._operator, json.dumps(upload).encode()
         stops = operator._count_stops()
+        if command == protocol.STOP:
+            return self.loop._server._stop_all
         return lambda: operator.obey(command, value, stops, text)
 
     def note_attributes(self):

@@ -30,6 +30,9 @@ class Quadrature(Digital):
 
     y is the position, which starts at `position`. With `speed`, it is the change of that in a second, over
     each `period`. `counter` says what counts the edges: "pio", "pcnt" or "irq".
+
+    `travel` is (low, high), for positions beyond the loop's `y_range`. That is then only the width of the
+    errors that the law can tell apart, and it moves with the setpoint.
     """
 
     def __init__(
@@ -41,6 +44,7 @@ class Quadrature(Digital):
         speed: bool = False,
         position: float = 0,
         period: "float | None" = None,
+        travel: "tuple[float, float] | None" = None,
     ) -> None:
         for name, pin in (("a", a), ("b", b)):
             if not hasattr(pin, "PULL_UP"):
@@ -49,7 +53,9 @@ class Quadrature(Digital):
             raise ValueError(f"a and b are both {a!r}; an encoder needs two pins")
         super().__init__(period)
         self._per_unit, self._speed = number("counts", counts, 1e-9), flag("speed", speed)
-        self.step = 1 / self._per_unit
+        if speed and travel is not None:
+            raise ValueError("travel goes with a position; leave out speed")
+        self.step, self.travel = 1 / self._per_unit, travel
         furthest = _FURTHEST * self.step
         edges = round(number("position", position, -0.99 * furthest, 0.99 * furthest) * self._per_unit)
         for pin in (a, b):
@@ -79,6 +85,24 @@ class Quadrature(Digital):
             self._moved()
             self._at = ticks_us()
         return period
+
+    def _travel_under(self, law: "Any", y_range: "Any") -> "Any":
+        from steadyloop.loops.travel import Travel
+
+        if getattr(law, "wrap", False) is True:
+            raise ValueError("travel goes with a law that does not wrap; leave out one of the two")
+        y_range = y_range or getattr(law, "y_range", (0, 0xFFFF))
+        return Travel(self.travel or (0, 0), self._per_unit, y_range, self.position())
+
+    def _suit(self, loop: "Any") -> None:
+        if self.travel:
+            self._measure = self._take = self._low_edges  # type: ignore[method-assign]
+        else:
+            super()._suit(loop)
+
+    @micropython.native
+    def _low_edges(self) -> int:
+        return self._steps() & 0xFFFFFFF
 
     def _first(self, every: int, lead: int) -> int:
         return every * self._speed

@@ -9,8 +9,8 @@ from steadyloop.kernels.progress import Progress, at_limit, check_frozen, check_
 from steadyloop.parts.arithmetic import TOP, clamp
 from steadyloop.parts.words import Header, Setting, Words
 
-# Causes of a trip. Those of progress.py are 4 to 6.
-NO_READING, TOO_LOW, TOO_HIGH, TOO_FAST = 1, 2, 3, 7
+# Causes of a trip. Those of progress.py are 4 to 6, and the last is that of profile.py.
+NO_READING, TOO_LOW, TOO_HIGH, TOO_FAST, HELD_BACK = 1, 2, 3, 7, 8
 FRACTION = 13  # bits below a count, in a rate and in a level
 FULL = TOP << FRACTION
 _TURN = 0x10000 << FRACTION

@@ -7,8 +7,8 @@ A sample may interrupt the main program anywhere, and never the other way round.
 program makes is one word, or words in an order that is right at every point: see loops/sample.py.
 """
 
-from steadyloop.kernels.guard import Bounds
-from steadyloop.kernels.progress import median
+from steadyloop.kernels import guard
+from steadyloop.kernels.progress import median, short_way
 from steadyloop.parts.arithmetic import TOP, clamp, counts
 from steadyloop.parts.words import Action, Fullwords, Halfwords, Header, Query, UserQuery, Words, lay_out
 
@@ -17,7 +17,7 @@ STOPPED, RUNNING, UNSAFE, ENDING = 0, 1, 2, 3
 # `mode`. SKIP holds the output for one sample, and then becomes AUTO.
 AUTO, HELD, SKIP = 0, 1, 2
 # The bits of `options`
-GUARDED, WRAPS, WATCHDOG, RECORDED = 1, 2, 4, 8
+GUARDED, WRAPS, WATCHDOG, RECORDED, STEERED, SLIDING = 1, 2, 4, 8, 16, 32
 
 MISSING = -0x40000000  # in place of a reading
 MANUAL = 0x10000  # in place of the r that `take` is given: hold the output,
@@ -29,13 +29,25 @@ MASK = 0x3FFFFFFF  # Ticks and the count of periods wrap here. Any larger intege
 _HALF = 0x20000000
 _REACH = 0xFFF  # how far a reading beyond its range may pull the setpoint in from that end
 
-_LOW, _COUNT, _KNOWN, _Y_LAST, _LEAST_U, _MOST_U, _SKIPPED, _BUSY, _BAD = (
-    lay_out(Bounds)[0].fields[name].at
-    for name in ("low", "count", "known", "y_last", "least_u", "most_u", "skipped", "busy", "bad")
+_LOW, _COUNT, _KNOWN, _Y_LAST, _LEAST_U, _MOST_U, _SKIPPED, _BUSY, _BAD, _CAUSE = (
+    lay_out(guard.State)[0].fields[name].at
+    for name in ("low", "count", "known", "y_last", "least_u", "most_u", "skipped", "busy", "bad", "cause")
 )
 
 
-class State(Words):
+class Ramp(Words):
+    """Bresenham's line algorithm: r moves by rise + fraction / length in each period."""
+
+    r: Header
+    left: Header  # periods
+    length: Header
+    rise: Header  # modulo 65536
+    fraction: Header
+    carry: Header
+
+
+class State(Ramp):
+    steer: Query  # a profile's or a move's. It may set r, and trip the loop through `cause`.
     read: UserQuery
     law_step: UserQuery
     check: Query  # the guard's
@@ -51,7 +63,6 @@ class State(Words):
     state: Header
     options: Header
     mode: Header
-    r: Header
     y: Header
     u: Header  # While the mode is HELD, the main program writes it.
     safe: Header
@@ -65,15 +76,16 @@ class State(Words):
     overruns: Header
     last_slot: Header  # of the ring, whose size is a power of two
 
-    # A ramp, by Bresenham's line algorithm: r moves by rise + fraction / length in each period.
-    left: Header  # periods
-    length: Header
-    rise: Header  # modulo 65536
-    fraction: Header
-    carry: Header
-
-    waiting: Header  # whether the main program is in a wait, which will raise any error
+    waiting: Header  # how many waits the main program is in. Each will raise any error.
     u_before: Header  # the output before that of the last good reading
+    law_r: Header  # while SLIDING, the r that the law is shown
+
+
+def place_of(name: str) -> int:
+    return lay_out(State)[0].fields[name].at
+
+
+_STATE, _MODE = place_of("state"), place_of("mode")
 
 
 def take(s: State, r: int, y: int) -> int:
@@ -84,10 +96,10 @@ def take(s: State, r: int, y: int) -> int:
             s.r = r
     bounds = s.bounds
     bad = bounds[_BAD]
-    r, y, good = judged(s, bounds, y)
+    r, y, good = judged(s, bounds, steered(s, bounds, y, STOPPED))
     if s.state == RUNNING:
         start = s.clock()
-        u = stepped(s, r, good)
+        u = stepped_in_frame(s, r, good)
         s.took = (s.clock() - start) & MASK
         guarded(s, bounds, r, y, good, u, STOPPED)
     else:
@@ -136,9 +148,9 @@ def timed(s: State) -> None:
     # and on a hard timer leave no time for anything else, Ctrl-C included.
     if late >= -(s.period >> 2):
         bounds = s.bounds
-        r, y, good = judged(s, bounds, s.read())
+        r, y, good = judged(s, bounds, steered(s, bounds, s.read(), UNSAFE))
         if s.state == RUNNING:  # `read` may have called `stop`,
-            u = stepped(s, r, good)
+            u = stepped_in_frame(s, r, good)
             if s.state == RUNNING:  # and so may the law,
                 guarded(s, bounds, r, y, good, u, UNSAFE)
         if s.state == RUNNING:  # or the guard may have tripped.
@@ -188,6 +200,21 @@ def skip(s: State, periods: int, overruns: int) -> int:
     return s.overruns
 
 
+def steered(s: State, bounds: Fullwords, y: int, tripped: int) -> int:
+    if s.options & STEERED:
+        y = s.steer(y, s.overruns)
+        if s.cause and s.state == RUNNING:
+            s.state, s.u = tripped, s.safe
+            if s.options & GUARDED:
+                bounds[_CAUSE] = s.cause
+    return y
+
+
+def is_held(w: Fullwords) -> int:
+    """For `steer`, which has the sample's words: whether the law has let go of the output."""
+    return int(w[_MODE] == HELD) | int(w[_STATE] != RUNNING)
+
+
 def judged(s: State, bounds: Fullwords, y: int) -> tuple[int, int, int]:
     """r; y for the guard; and y for the law, which is the last good reading. Either y is -1 if there is none.
 
@@ -216,6 +243,30 @@ def judged(s: State, bounds: Fullwords, y: int) -> tuple[int, int, int]:
         if bounds[_KNOWN]:
             good = bounds[_Y_LAST]
     return r, y, good
+
+
+def framed(s: State, r: int, y: int) -> tuple[int, int]:
+    """r and y in a frame that slides with r, so that the law sees only the error change.
+
+    A setpoint weight, or a derivative of y alone, would otherwise work against a move. The law's r stays
+    where it was when the sliding began, and gives way only as far as an error needs the room.
+    """
+    error = r - y
+    if s.options & WRAPS:
+        error = short_way(error)
+    r = s.law_r
+    if r < error:
+        r = error
+    elif r > TOP + error:
+        r = TOP + error
+    s.law_r = r
+    return r, r - error
+
+
+def stepped_in_frame(s: State, r: int, y: int) -> int:
+    if s.options & SLIDING and y >= 0:
+        r, y = framed(s, r, y)
+    return stepped(s, r, y)
 
 
 def stepped(s: State, r: int, y: int) -> int:
@@ -272,13 +323,17 @@ def advance(s: State, periods: int) -> None:
         total &= MASK
     s.periods = total
     while s.left and periods:
-        r, carry = s.r + s.rise, s.carry + s.fraction
-        if carry >= s.length:
-            carry -= s.length
-            r += 1
-        s.r, s.carry = r & TOP, carry
-        s.left -= 1
+        climb(s)
         periods -= 1
+
+
+def climb(s: Ramp) -> None:
+    r, carry = s.r + s.rise, s.carry + s.fraction
+    if carry >= s.length:
+        carry -= s.length
+        r += 1
+    s.r, s.carry = r & TOP, carry
+    s.left -= 1
 
 
 def count_skipped(bounds: Fullwords, periods: int) -> None:

@@ -53,6 +53,7 @@ _MORE_STATE = const(8)
 # Among the flags
 _IN_USE = const(1)
 _MOVED = const(2)
+_NO_FEED = const(0x10000)
 
 
 def to_counts(value: float, span: "tuple[float, float]") -> int:
@@ -127,6 +128,7 @@ class IntegerLaw(Law):
 
     gains: "dict[str, Any]" = {}  # noqa: RUF012  # the keywords that were given, but for dt and the ranges
     _limits: "array[int]"  # in counts, for a guard
+    _feeds: "array[int]"  # the program's and a move's, which add up; each in counts, plus _NO_FEED
     _guard: "Any" = None  # Whoever runs the law sets this, to hear of new limits.
     _successor: "Any" = None  # a law that a host has put in this one's place; it gets the limits and the feed
 
@@ -183,8 +185,12 @@ class IntegerLaw(Law):
         """`feed`, in counts of either sign: 65535 is the span of `u_range`. Never allocates."""
         if not -65535 <= u <= 65535:
             raise ValueError("feed must be within the span of u_range")
-        w, at = self.w, self._layout[_EXTRAS]
-        w[at + _FEED] = u + _BIAS
+        w, at, feeds = self.w, self._layout[_EXTRAS], self._feeds
+        feeds[0], moves = u + _NO_FEED, -1
+        while moves != feeds[1]:  # A sample may change it meanwhile.
+            moves = feeds[1]
+            total = u + moves - _NO_FEED
+            w[at + _FEED] = (65535 if total > 65535 else -65535 if total < -65535 else total) + _BIAS
         if u and not w[at + _FLAGS] & _IN_USE:
             w[at + _FLAGS] |= _IN_USE
         if self._successor:
@@ -214,6 +220,8 @@ class IntegerLaw(Law):
         at = self._layout[_EXTRAS]
         if w[at + _WRAP]:
             self.wrap = True
+        self._feeds = feeds = w[at : at + 2]
+        feeds[0], feeds[1] = w[at + _FEED] - _BIAS + _NO_FEED, _NO_FEED
         self._limits = w[at : at + 2]
 
     def _use(self, w: "array[int]") -> None:

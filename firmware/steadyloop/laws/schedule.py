@@ -63,7 +63,7 @@ class GainSchedule(IntegerLaw):
         self.gains, self._guard = self.gains, self._guard
         self.law_step, self.wrap, self._layout = law.step, law.wrap, law._layout  # The last names the terms.
         self._use(w)
-        self._limits = law._limits
+        self._limits, self._feeds = law._limits, law._feeds
 
     def _use(self, w: "array[int]") -> None:
         # MicroPython remembers where it last found each name. If `step` asked for `w` here and then in the

@@ -134,6 +134,8 @@ class Agent(Server):
             self.law.resume(a)
         elif op == LIMIT:
             self.law.limit_counts(a, b)
+        elif op == FEED and a >> 16:
+            self._sample.slide(a & 0xFFFF, b)
         elif op == FEED:
             self.law.feed_counts(a - b)
         elif op == GUARD:

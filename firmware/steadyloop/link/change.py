@@ -1,8 +1,8 @@
-"""New gains or another law, from a host. The law's own constructor checks them, while the old law runs."""
+"""A host's request for new gains or another law."""
 
 import json
 
-import steadyloop
+from steadyloop.loops.gains import use_gains
 from steadyloop.viper import const
 
 TYPE_CHECKING = const(False)
@@ -15,34 +15,7 @@ def change(loop: "Any", text: "Any", built_in: bool) -> bytes:
     try:
         if not built_in:
             raise ValueError("the law is the program's own")
-        name, gains = json.loads(bytes(text))
-        kind = steadyloop.law_class(name)
-        law = kind(dt=loop._dt, y_range=loop._y_range, u_range=loop._u_range, **gains)
-        if type(loop.law) is kind and loop.law.gains.get("law") == gains.get("law"):
-            loop.law.adopt(law)
-        else:
-            _replace(loop, law)
+        use_gains(loop, *json.loads(bytes(text)))
     except Exception as error:
         return (str(error) or type(error).__name__).encode()
     return b""
-
-
-def _replace(loop: "Any", law: "Any") -> None:
-    """One built-in law takes over from another of the same dt and ranges, without a bump."""
-    old, own, automatic = loop.law, loop._own_law, loop._held() < 0
-    if law.wrap != old.wrap:
-        raise ValueError("wrap cannot change while the law runs")
-    terms = [0] * len(old.term_names)
-    old.terms_counts(terms)
-    law.limit_counts(*old._limits)
-    law.feed_counts(terms[-1])
-    if loop.guard:
-        loop.guard.follow(law)
-    loop._hold(-1)  # The samples step no law meanwhile.
-    try:
-        loop._use(law)
-        loop.law = law
-        getattr(own, "law", own)._successor = law  # The program goes on giving limits and feeds to its own.
-    finally:
-        if automatic:
-            loop._release()

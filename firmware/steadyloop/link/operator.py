@@ -11,6 +11,7 @@ from steadyloop.link.protocol import (
     BAD,
     CHANGE,
     DESCRIBE,
+    DETAILS,
     ENDED,
     FREEZE,
     FULL,
@@ -19,12 +20,12 @@ from steadyloop.link.protocol import (
     IN_STOP,
     IN_TEST,
     LIMITS,
+    MOVE,
     NUMBER_MASK,
     REPORT,
     RESTORE,
     SIZE,
     STATUS,
-    STOP,
     TAIL,
     TERM,
     TERM_BIAS,
@@ -50,12 +51,13 @@ class Operator:
     """Outputs are in counts, and _NONE stands for automatic mode."""
 
     @seldom
-    def __init__(self, loop: "Any", number: int) -> None:
+    def __init__(self, loop: "Any", number: int, revision: int = 0) -> None:
         self._loop = loop
-        self._tap = Tap(loop._w, number)
+        self._tap = Tap(loop._w, number, bool(loop._travel))
         self._terms = array("i", bytes(4 * TERMS_MAX))
-        self._revision = self._stops = 0
-        self._stopped = self._followed = False
+        self._revision, self._stops = revision, 0
+        self._followed = False
+        self._details: Any = None
         self._test = self._base = self._before = _NONE  # a test's u; its first u; the u held before it
         limits = loop.guard and loop.guard.y_limits
         self._aims = [to_counts(limit, loop._y_range) for limit in limits or loop._y_range]
@@ -63,9 +65,14 @@ class Operator:
         loop._sample.record(self._tap.ring)
 
     @property
-    def holding(self) -> bool:
-        """Whether a host's stop or test has the output, so that the program must leave it alone."""
-        return self._stopped or self._test >= 0
+    def testing(self) -> bool:
+        return self._test >= 0
+
+    def stop(self) -> None:
+        self._test = _NONE
+        self._stops += 1
+        self._loop._stop_output()
+        self._loop._write_safe()
 
     def leave(self) -> None:
         """The host has gone."""
@@ -100,12 +107,7 @@ class Operator:
         if not self._followed:  # A host gets the samples from its first command for this loop on.
             self._followed = True
             self._tap.start()
-        if command == STOP:
-            self._test, self._stopped = _NONE, True
-            self._stops += 1
-            loop._hold(loop._safe)
-            loop._write_safe()
-        elif command == DESCRIBE:
+        if command == DESCRIBE:
             self._notice_gains()
             return self._description
         elif command == RESTORE:
@@ -116,8 +118,12 @@ class Operator:
             from steadyloop.link.change import change
 
             return change(loop, upload, self._gains is not None)
-        elif command == AIM and self._aims[0] <= value <= self._aims[1]:
-            loop._sample.aim(value)
+        elif command == DETAILS and self._details:
+            return self._details.text()
+        elif command == MOVE:
+            return self._details.move(upload)
+        elif command == AIM and self._aims[0] <= value <= self._aims[1] and not loop._travel:
+            loop._aim(value)
         elif AUTOMATIC <= command <= TEST:
             return self._choose(command, value, stops)
         elif command != REPORT:
@@ -141,8 +147,11 @@ class Operator:
             tap.put(LIMITS, 0, limits[0], limits[1])
         if bad := getattr(loop.guard, "bad_readings", 0):
             tap.put_wide(BAD, 0, bad)
+        if self._details or loop._sample.steering or loop._store or len(server._loops) > 1:
+            self._details = self._details or _details(loop)
+            self._details.put(tap, server._loops)
         stops = self._count_stops()  # first, so that a count that is still good comes with the present state
-        flags |= IN_STOP * (self._stopped or not loop.running) | IN_TEST * (self._test >= 0)
+        flags |= IN_STOP * (loop._stopped or not loop.running) | IN_TEST * (self._test >= 0)
         tap.put(STATUS, flags | self._revision << 6, stops, min(loop._took(), 0xFFFF))
         tap.put_wide(TAIL, tap.length, loop.overruns)
         server.send(tap.report, tap.length * SIZE)
@@ -154,7 +163,7 @@ class Operator:
 
     def _choose(self, command: int, u: int, stops: int) -> bytes:
         loop = self._loop
-        if stops != self._count_stops() or (command == TEST and (self._stopped or not loop.running)):
+        if stops != self._count_stops() or (command == TEST and (loop._stopped or not loop.running)):
             return b"the loop was stopped before this command arrived"
         if command in (HOLD, TEST) and not self._allows(u):
             return _OUTSIDE
@@ -163,7 +172,10 @@ class Operator:
                 self._before, self._base = loop._held(), u
             self._test = u
         else:
-            self._test, self._stopped = _NONE, False
+            self._test, group = _NONE, loop._group
+            if command == AUTOMATIC and loop._stopped and group and group._stop_all:
+                group.reset()
+            loop._clear_stop()
             loop._revive()
         if command == FREEZE:
             loop._hold(_NONE)
@@ -213,5 +225,14 @@ class Operator:
         self._revision = (self._revision + 1) & 0x3F
         settings = guard and guard.settings()
         ranges = (loop._dt, loop._y_range, loop._u_range, loop._safe)
-        facts = (self._revision, ranges, type(law).__name__, self._gains, self._names, settings, loop.about)
+        about = loop.about
+        if loop.name and isinstance(about or {}, dict):
+            about = dict(about or {}, name=loop.name)
+        facts = (self._revision, ranges, type(law).__name__, self._gains, self._names, settings, about)
         self._description = json.dumps(facts).encode()
+
+
+def _details(loop: "Any") -> "Any":
+    from steadyloop.link.details import Details
+
+    return Details(loop)

@@ -24,11 +24,18 @@ REPLY, FAILED = 0x10, 0x1F
 REPORT, DESCRIBE, THIN, STOP, AIM, RESTORE, CHANGE = range(7)
 # These choose the output, so the board refuses them if that count is out of date.
 AUTOMATIC, HOLD, FREEZE, TEST = range(7, 11)
+# A host sends these only to a loop whose reports have MORE.
+DETAILS, MOVE = 11, 12
 
 # The frames that come before a COMMAND's reply: a report, from HEAD to TAIL, and four bytes of text.
 HEAD, SETPOINT, Y_SPAN, U_SPAN, MEAN, GAP, TERM, LIMITS, STATUS, TAIL, TEXT = range(11)
 STRANGER = 11  # in place of a reply, to a host that is not attached. a: whether any has been since the reset
 BAD = 12  # in a report: the guard's count of bad readings, unless it is 0
+MORE = 13  # in a report of a loop with a profile, a move, a store or neighbours. Its number is one of these.
+SUMMARY, NEIGHBOURS, PHASE, PHASE_LEFT, WIDE_Y, WIDE_R = range(6)
+IS_UNSAVED, IS_HELD_BACK = 1, 2  # in a SUMMARY's b
+AHEAD = 16  # segments of a profile in the answer to DETAILS
+LOOPS_MAX = 8
 
 # The number of a STATUS frame: these flags, and from bit 6 up the description's revision.
 IN_MANUAL, IN_STOP, IN_TEST, FULL, ENDED, UNKNOWN = 1, 2, 4, 8, 16, 32

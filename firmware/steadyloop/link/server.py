@@ -17,6 +17,7 @@ from steadyloop.link.protocol import (
     FAILED,
     HELLO,
     LEASE,
+    LOOPS_MAX,
     NUMBER_MASK,
     OLD,
     OPEN,
@@ -24,6 +25,7 @@ from steadyloop.link.protocol import (
     PROTOCOL,
     READ,
     REPLY,
+    REPORT,
     SIZE,
     STOP,
     STRANGER,
@@ -31,6 +33,7 @@ from steadyloop.link.protocol import (
     WRITE,
 )
 from steadyloop.loops.ticks import ticks_diff, ticks_us
+from steadyloop.loops.waiting import started
 from steadyloop.unloading import seldom
 from steadyloop.viper import const
 
@@ -43,7 +46,10 @@ _UART_BYTES_A_MS = const(11)
 
 
 class Server:
-    """Answers one host for some loops, which call `nap` in place of sleeping. A frame names its loop."""
+    """Answers one host for all of a board's loops, which call `nap` in place of sleeping.
+
+    Unless it is `patient`, as under asyncio, it does nothing that takes long: see `send_more`.
+    """
 
     @seldom
     def __init__(self, *loops: "Any") -> None:
@@ -60,28 +66,48 @@ class Server:
         self._attached = False
         self._host = -1  # the random number of the last HELLO
         self._heard = 0
+        self.patient = True
+        self._unsent, self._sent_at = b"", 0  # for an ESP32's UART
+        self._stopped = False  # A Stop holds for loops that start later, until a host hands back any output.
         self.nap = self.nap  # type: ignore[method-assign]  # Binding it for each `serve` would allocate.
         self.add(*loops)
 
     @seldom
     def add(self, *loops: "Any") -> None:
-        """Serve these too. A loop's number is its place in the order of adding."""
+        """Serve these too. A loop's number is its place, which may be that of one the program has dropped."""
+        from steadyloop.link.operator import Operator
+
         for loop in loops:
-            from steadyloop.link.operator import Operator
+            served = list(self._loops)
+            gone = [each for each in served if not (each.running or each in loops or each in started())]
+            at = served.index(gone[0]) if gone else len(served)
+            if loop not in served and at < LOOPS_MAX:
+                revision = 0
+                if gone:
+                    revision, gone[0]._server = gone[0]._operator._revision, None
+                loop._operator = Operator(loop, at, revision)
+                self._loops = tuple(served[:at] + [loop] + served[at + 1 :])
+                if self._stopped:
+                    loop._operator.stop()
+            loop._server = self
 
-            loop._operator, loop._server = Operator(loop, len(self._loops)), self
-            self._loops += (loop,)
+    def nap(self, ms: int) -> bool:
+        """Answer what the host sends, and return within about `ms` milliseconds: whether it sent anything."""
+        self.check_lease()
+        for loop in started():
+            if getattr(loop, "_server", self) is not self and loop.running:
+                self.add(loop)
+        ms = self.attend(ms)
+        # No more, or a flood of bytes would hold the program up, and a FastLoop would fill its ring.
+        for count in range(SIZE >> 1):
+            if not self._take_byte(ms):
+                return count > 0
+            ms = 0
+        return True
 
-    def nap(self, ms: int) -> None:
-        """Answer what the host sends, and return within about `ms` milliseconds."""
+    def check_lease(self) -> None:
         if not 0 <= ticks_diff(ticks_us(), self._heard) < LEASE * 1000000:
             self.leave()
-        ms = self._attend(ms)
-        # No more, or a flood of bytes would hold the program up, and a FastLoop would fill its ring.
-        for _ in range(SIZE >> 1):
-            if not self._take_byte(ms):
-                break
-            ms = 0
 
     def leave(self) -> None:
         """Forget the host, and end its tests."""
@@ -89,9 +115,10 @@ class Server:
         for loop in self._loops:
             loop._operator.leave()
 
-    def tell_end(self, loop: "Any") -> None:
+    def tell_end(self, loop: "Any", error: "BaseException | None") -> None:
         """The loop has stopped. Say why at once, since the program may not be here for the next request."""
-        error = loop.error
+        if loop not in self._loops:
+            return
         loop._operator.restore()
         if self._attached:
             self._attached = any(each.running for each in self._loops)
@@ -102,13 +129,25 @@ class Server:
     def send(self, data: "Any", length: int) -> None:
         if sys.platform != "esp32":
             self._write(data, 0, length)
-            return
-        for at in range(0, length, _UART_PIECE):  # No piece is the 64 bytes that stall its USB-Serial/JTAG.
-            piece = min(length - at, _UART_PIECE)
-            self._write(data, at, piece)
-            time.sleep_ms(piece // _UART_BYTES_A_MS)
+        elif self._unsent or not self.patient:
+            self._unsent += data[:length]
+            while self.patient and not self.send_more():
+                time.sleep_ms(1)
+        else:
+            for at in range(0, length, _UART_PIECE):  # No piece is the 64 bytes that stall its USB port.
+                piece = min(length - at, _UART_PIECE)
+                self._write(data, at, piece)
+                time.sleep_ms(piece // _UART_BYTES_A_MS)
 
-    def _attend(self, ms: int) -> int:
+    def send_more(self) -> bool:
+        """Give the UART its next piece, if it has had time for the last. Returns whether all is sent."""
+        unsent = self._unsent
+        if unsent and not 0 <= ticks_diff(ticks_us(), self._sent_at) < 1000 * _UART_PIECE // _UART_BYTES_A_MS:
+            self._write(unsent, 0, min(len(unsent), _UART_PIECE))
+            self._unsent, self._sent_at = unsent[_UART_PIECE:], ticks_us()
+        return not self._unsent
+
+    def attend(self, ms: int) -> int:
         """Keep up with the samples. Returns `ms`, or less if they cannot wait so long."""
         for loop in self._loops:
             ms = min(ms, loop._operator.attend())
@@ -179,14 +218,33 @@ class Server:
             number = a >> 17 << 2 | b >> 16
             if number >= len(self._loops):
                 raise ValueError(f"there is no loop number {number}")
-            operator = self._loops[number]._operator
-            self._text = operator.obey(b & 15, a & 0x1FFFF, b >> 4 & NUMBER_MASK, self._upload)
+            operator, command = self._loops[number]._operator, b & 15
+            if command == STOP:
+                self._stop_all()
+                command = REPORT
+            self._text = operator.obey(command, a & 0x1FFFF, b >> 4 & NUMBER_MASK, self._upload)
+            self._stopped &= operator._loop._stopped
             if self._attached:
-                if b & 15 == DESCRIBE:
+                if command == DESCRIBE and self.patient:
                     self._push_text()
                 operator.report(0, self)
         else:
             raise ValueError("unknown request")
+
+    def _stop_all(self) -> None:
+        """Every loop on the board, even if one's `write` raises. One that is not served is ended."""
+        self._stopped, failure = True, None
+        for loops in range(2):
+            for loop in started() if loops else self._loops:
+                try:
+                    if not loops:
+                        loop._operator.stop()
+                    elif not _is_among(loop, self._loops):
+                        loop.stop()
+                except Exception as error:
+                    failure = error
+        if failure:
+            raise failure
 
     def _answer_aside(self, op: int, number: int, a: int, b: int) -> None:
         at = (a >> 16 << 12 | number) * 4
@@ -204,7 +262,7 @@ class Server:
         for at in range(0, len(self._text), 4):
             self._send_aside(TEXT, at >> 2, self._pair(at), self._pair(at + 2))
             if not at & 15:  # The whole text takes longer than a FastLoop takes to fill its ring.
-                self._attend(0)
+                self.attend(0)
 
     def _pair(self, at: int) -> int:
         text = self._text
@@ -213,6 +271,20 @@ class Server:
     def _send_aside(self, op: int, number: int, a: int, b: int) -> None:
         pack(self._aside, op, number, a, b)
         self.send(self._aside, SIZE)
+
+
+@seldom
+def serve(*loops: "Any") -> None:
+    """Add these loops to the board's server, which is made for the first."""
+    servers = [loop._server for loop in loops + tuple(started()) if getattr(loop, "_server", None)]
+    (servers[0] if servers else Server()).add(*loops)
+
+
+def _is_among(one: "Any", loops: "tuple[Any, ...]") -> bool:
+    for loop in loops:  # noqa: SIM110  # A generator would allocate.
+        if loop._w is one._w:
+            return True
+    return False
 
 
 @seldom

@@ -14,9 +14,9 @@ from steadyloop.link.frames import pack
 from steadyloop.link.protocol import GAP, HEAD, LONGEST, MEAN, SETPOINT, SIZE, U_SPAN, Y_SPAN
 from steadyloop.viper import const, micropython, ptr16, ptr32
 
-_RECORDS = const(120)  # the most frames in a report, before its terms, limits, count, status and tail
+_RECORDS = const(120)  # the most frames in a report, before those that follow its samples
 _CLOSING = const(5)  # the most frames that one `fold` adds
-_BEYOND = const(8)
+_BEYOND = const(14)
 
 _NEXT = const(0)  # the first period not yet gathered
 _STRIDE = const(1)
@@ -25,7 +25,9 @@ _SEEN = const(3)  # of those, the ones with a sample: an overrun has none
 _R = const(4)
 _Y = const(5)  # sum, least, most
 _U = const(8)
-_WORDS = const(11)
+_ENDLESS = const(11)
+_BASE = const(12)  # Each y is gathered less this, so that an endless one does not wrap inside a bucket.
+_WORDS = const(13)
 
 _BURST = const(128)  # samples at a go, since a soft timer cannot cut into viper code
 _RING_US = const(250000)
@@ -34,9 +36,9 @@ _COARSE = const(4000)  # and has a bucket of this long
 
 
 class Tap:
-    """`ring` is for the sample whose words are `sample`."""
+    """`ring` is for the sample whose words are `sample`. An `endless` y is the low bits of a position."""
 
-    def __init__(self, sample: "array[int]", number: int) -> None:
+    def __init__(self, sample: "array[int]", number: int, endless: bool = False) -> None:
         self._number = number  # the loop's
         period = sample[PERIOD] or _FINEST  # A link's samples have no period, and come in bursts.
         slots = 16
@@ -50,6 +52,7 @@ class Tap:
         self.report = bytearray((self._room + _CLOSING + _BEYOND) * SIZE)
         self._frame = bytearray(SIZE)
         self._sample, self._w = sample, array("i", bytes(4 * _WORDS))
+        self._w[_ENDLESS] = endless
         self.start()
 
     def start(self) -> None:
@@ -117,11 +120,13 @@ class Tap:
             if w[_R] != self._r:
                 self._r = w[_R]
                 self.put(SETPOINT, 0, w[_R], 0)
+            base = w[_BASE]
             if w[_Y + 1] != w[_Y + 2]:
-                self.put(Y_SPAN, 0, w[_Y + 1], w[_Y + 2])
+                self.put(Y_SPAN, 0, w[_Y + 1] + base & 0xFFFF, w[_Y + 2] + base & 0xFFFF)
             if w[_U + 1] != w[_U + 2]:
                 self.put(U_SPAN, 0, w[_U + 1], w[_U + 2])
-            self.put(MEAN, w[_PERIODS], (w[_Y] + (seen >> 1)) // seen, (w[_U] + (seen >> 1)) // seen)
+            y = (w[_Y] + (seen >> 1)) // seen + base & 0xFFFF
+            self.put(MEAN, w[_PERIODS], y, (w[_U] + (seen >> 1)) // seen)
         w[_PERIODS] = w[_SEEN] = 0
 
     @micropython.viper
@@ -144,9 +149,11 @@ class Tap:
         while k < end:
             at = (k & last) << 2
             if ring[at] == (k & 0xFFFF):
+                if seen == 0 and w[_ENDLESS]:
+                    w[_BASE] = ring[at + 2] ^ 0x8000
                 seen += 1
                 r = ring[at + 1]
-                x = ring[at + 2]
+                x = (ring[at + 2] - w[_BASE]) & 0xFFFF
                 y_sum += x
                 if x < y_low:
                     y_low = x

@@ -1,15 +1,16 @@
-"""What every loop offers its operator: the setpoint and its ramps, manual mode, the guard, and waiting.
+"""What every loop offers its operator: y and u, manual mode, the guard, and its start.
 
 A sample may interrupt any of this: see kernels/sample.py.
 """
 
-import time
+import sys
 
 from steadyloop.generated.sample_words import (
     AUTO,
     CAUSE,
     HELD,
     MODE,
+    OPTIONS,
     OVERRUNS,
     PERIOD,
     PERIODS,
@@ -19,32 +20,35 @@ from steadyloop.generated.sample_words import (
     TOOK,
     UNSAFE,
     WAITING,
-    R,
+    WRAPS,
     U,
     Y,
 )
 from steadyloop.laws.base import IntegerLaw, from_counts, to_counts
 from steadyloop.laws.checks import number
+from steadyloop.loops.setpoint import Setpoint
+from steadyloop.loops.waiting import do_chores, expect_asyncio, load
 from steadyloop.unloading import seldom
 from steadyloop.viper import const
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from typing import Any, Callable, Self  # noqa: UP035
+    from typing import Any
 
     from steadyloop.loops.guard import Guard
 
 _LAW_U = const(1)  # in a law's words
-_LONGEST_RAMP = const(0x20000000)  # samples
 _NAP = const(20000)  # microseconds that `wait` may go without looking at a fast loop
 
 
-class Loop:
+class Loop(Setpoint):
     """What the operator of a loop sees and sets. A subclass takes the samples, and has `start` and `stop`."""
 
     about: "dict[str, Any] | None" = None  # for `steadyloop watch`: a name, units and the wiring
     _sensor: "Any" = None  # `read`, if it is one of devices/
     _new_sample: "Any"  # a subclass of Sample
+    _store: "Any"
+    _group: "Any"
 
     @seldom
     def __init__(
@@ -56,10 +60,16 @@ class Loop:
         dt: "float | None" = None,
         y_range: "tuple[float, float] | None" = None,
         u_range: "tuple[float, float] | None" = None,
+        name: "str | None" = None,
     ) -> None:
+        if not (name is None or (isinstance(name, str) and name)):
+            raise ValueError(f"name must be some text, not {name!r}")
+        expect_asyncio()
         # Each attribute is set here, since `read` and `write` may use the loop: see Sample.
-        self.law, self.guard, self.about = law, guard, self.about
-        self._server: Any = None
+        self.law, self.guard, self.about, self.name = law, guard, self.about, name
+        self._server = self._kept = self._store = self._group = self._move = None
+        self._stopped = False  # by a host, or by what was stored. Only they and `reset` end that.
+        self._chosen = 0  # the last setpoint that was set as a step, in counts
         self._operator: Any = None  # what a host has asked for, once the loop is served
         self._first_u: int | None = None
         self._own_law = law  # A host may put another in its place.
@@ -72,30 +82,17 @@ class Loop:
         self._safe = to_counts(0 if safe is None else number("safe", safe, *self._u_range), self._u_range)
         self._sample = self._new_sample(self._safe, getattr(law, "wrap", False) is True)
         self._w = self._sample.w
+        if self._travel:
+            load("move").begin_travel(self)
         self.setpoint = setpoint
         self._clear()  # so that a guard's bad settings are refused now
         self._use(law)
 
     @property
-    def setpoint(self) -> float:
-        counts = self._w[R]
-        as_given = counts == to_counts(self._setpoint, self._y_range)
-        return self._setpoint if as_given else from_counts(counts, self._y_range)
-
-    @setpoint.setter
-    def setpoint(self, value: float) -> None:
-        self.ramp(value, 0)
-
-    def ramp(self, setpoint: float, seconds: float) -> None:
-        """Move the setpoint there in a straight line, from the next sample on. Returns at once."""
-        end = number("setpoint", setpoint, *self._y_range)
-        periods = round(number("seconds", seconds, 0, _LONGEST_RAMP * self._dt) / (self._dt or 1))
-        self._setpoint = end
-        self._sample.aim(to_counts(end, self._y_range), periods)
-
-    @property
     def y(self) -> float:
         """The last measurement."""
+        if self._travel:
+            return self._travel.position(self._move.y)
         return from_counts(self._w[Y], self._y_range)
 
     @property
@@ -109,9 +106,8 @@ class Loop:
 
     @property
     def error(self) -> "BaseException | None":
-        """What stopped the loop."""
-        trip = self._trips[self._w[CAUSE]]
-        return (trip and self.guard and self.guard._sensor_trip()) or trip or self._failure()
+        """What stopped the loop; or a stored trip, which holds its output safe."""
+        return self._fault() or self._kept
 
     @error.setter
     def error(self, error: "BaseException | None") -> None:
@@ -135,37 +131,26 @@ class Loop:
         """Hold the output at `u`, or where it is, and go on measuring. Ends a host's test; obeys its stop."""
         counts = -1 if u is None else to_counts(number("u", u, *self._u_range), self._u_range)
         self._end_test()
-        if not (self._operator and self._operator.holding):
+        if not self._overruled():
             self._hold(counts)
 
     def automatic(self) -> None:
         """Hand the output back to the law, without a bump; unless a host has stopped it, or is testing."""
-        if not (self._operator and self._operator.holding):
+        if not self._overruled():
             self._release()
 
-    def start(self) -> None:
-        raise NotImplementedError
+    def reset(self) -> None:
+        """Clear a stored trip and a Stop, and hand the output back to the law."""
+        stopped = self._stopped
+        self._clear_stop()
+        if stopped:
+            self._go_on()
 
-    def stop(self) -> None:
-        raise NotImplementedError
-
-    def wait(self, seconds: "float | None" = None, *, until: "float | None" = None) -> None:
-        """Sleep while the loop runs: for `seconds`, `until` that long after its first sample, or for ever.
-
-        If an error stops the loop, it is raised here. A change made after `until` meets the sample due then.
-        """
-        self._wait(None if seconds is None is until else self._end(seconds, until), False)
-
-    def serve(self, seconds: "float | None" = None, *, until: "float | None" = None) -> None:
-        """As `wait`, and meanwhile answer `steadyloop watch` and `steadyloop record`."""
-        self._wait(None if seconds is None is until else self._end(seconds, until), True)
-
-    def __enter__(self) -> "Self":
-        self.start()
-        return self
-
-    def __exit__(self, kind: object, error: object, traceback: object) -> None:
-        self.stop()
+    def save(self) -> bool:
+        """Write the `store` now, unless a fast loop is running. Returns whether the file is up to date."""
+        if not self._store:
+            raise ValueError("store must be given to the loop, for it to save its settings")
+        return self._store.save()
 
     @seldom
     def _set_period(self, shortest: int, longest: int, bounds: str) -> None:
@@ -180,11 +165,12 @@ class Loop:
     def _load_server(self) -> None:
         # That takes a fifth of a second, so a loop that has only just started starts afterwards.
         # If this were marked `seldom`, a quick loop would have taken samples before it was loaded.
-        fresh, held = self.running and not self.periods, self._held()
+        fresh = self.running and not self.periods and "steadyloop.link.server" not in sys.modules
+        held = self._held()
         if fresh:
             self.stop()
-        __import__("steadyloop.link.server", None, None, ("Server",)).Server(self)
-        if fresh and self.error is None:  # Its first sample may have come meanwhile, and failed.
+        load("server", "link").serve(self)
+        if fresh and self._fault() is None:  # Its first sample may have come meanwhile, and failed.
             if held >= 0:
                 self._hold(held)
             self.start()
@@ -194,14 +180,39 @@ class Loop:
             settle(started=True)
 
     def _interrupted(self) -> None:
-        """Ctrl-C or an error has ended a wait, and perhaps the program."""
         self._end_test()
 
     def _end_test(self) -> None:
         if self._operator:
             self._operator.restore()
 
+    def _overruled(self) -> bool:
+        """Whether a stop or a host's test has the output, so that the program must leave it alone."""
+        return self._stopped or bool(self._operator and self._operator.testing)
+
+    def _clear_stop(self) -> None:
+        """The output stays held, so that even a fast loop can store this."""
+        if self._store:
+            self._store.clear()
+        self._stopped, self._kept = False, None
+        do_chores(False)
+
+    def _go_on(self) -> None:
+        if self.running:
+            self._release()
+        else:
+            self._w[MODE] = AUTO
+
+    @seldom
+    def _open_store(self, path: "str | None") -> None:
+        if path is not None:
+            self._store = load("store").Store(self, path)
+
     # In counts, and allocating nothing.
+
+    def _stop_output(self) -> None:
+        self._stopped = True
+        self._hold(self._safe)
 
     def _hold(self, u: int) -> None:
         """Manual mode, at u; or for -1, at the present output."""
@@ -223,6 +234,10 @@ class Loop:
     def _revive(self) -> None:
         """The operator has chosen a mode. Only a loop on a simulated plant then runs again after a trip."""
 
+    def _fault(self) -> "BaseException | None":
+        trip = self._trips[self._w[CAUSE]]
+        return (trip and self.guard and self.guard._sensor_trip()) or trip or self._failure()
+
     def _failure(self) -> "BaseException | None":
         return self._errors[0]
 
@@ -232,13 +247,16 @@ class Loop:
 
     def _use(self, law: "Any") -> None:
         """Have the samples step this law."""
+        if self._move:
+            self._move.use(law)
         self._sample.use(law, self.guard)
 
-    # A wait is several small functions with many branches, for the sake of a soft timer. MicroPython runs its
-    # callback only at a branch, and takes a large function's frame from the heap, which can take 0.1 ms.
-
-    def _end(self, seconds: "float | None", until: "Any") -> int:
-        """The count of periods at which a wait ends."""
+    def _end(self, seconds: "float | None", until: "Any") -> "Any":
+        """The count of periods at which a wait ends, or "done"."""
+        if seconds is None and isinstance(until, str):
+            if until != "done":
+                raise ValueError(f'until must be a time or "done", not {until!r}')
+            return until
         length, nearest, dt = until if seconds is None else seconds, round, self._dt
         periods = length / dt if length else 0
         periods = nearest(periods) if periods else 0
@@ -246,59 +264,55 @@ class Loop:
             return periods
         return (periods if periods > 1 else 1) + (self.periods if self._w[PERIODS_HIGH] else self._w[PERIODS])
 
-    def _wait(self, end: "int | None", serving: bool) -> None:
-        try:
-            self._idle(end, self._idler(serving) if serving or self._server else time.sleep_ms)
-        except BaseException:
-            self._w[WAITING] = 0
-            self._interrupted()
-            raise
-        if self._w[STATE] != RUNNING:
-            if serving:
-                self._server.tell_end(self)
-            self._raise_error()
-
-    def _idle(self, end: "int | None", idle: "Callable[[int], object]") -> None:
+    def _rest(self, end: "Any") -> int:
         w = self._w
-        w[WAITING] = 1
-        while w[STATE] == RUNNING:
-            more = _NAP // w[PERIOD]
-            if end is not None:
-                left = end - (w[PERIODS_HIGH] << 30 | w[PERIODS]) - 1  # A torn read only costs one more nap.
-                if left < 0:
-                    break
-                if left < more:
-                    more = left
-            more = self._nap(more)
-            idle(more if more > 0 else 0)
-        w[WAITING] = 0
+        more = _NAP // w[PERIOD]
+        if end == "done":
+            more = -1 if self.done else more
+        elif end is not None:
+            left = end - (w[PERIODS_HIGH] << 30 | w[PERIODS]) - 1  # A torn read only costs one more nap.
+            if left < more:
+                more = left
+        if more < 0 or w[STATE] != RUNNING:
+            return -1
+        more = self._nap(more)
+        return more if more > 0 else 0
 
-    def _idler(self, serving: bool) -> "Callable[[int], object]":
-        """A function that passes at most so many milliseconds."""
-        if not serving:
-            self._server.leave()
-            return time.sleep_ms
-        if not self._server:
-            self._load_server()
-        self._server.nap(0)
-        return self._server.nap
+    def _count_waits(self, more: int) -> None:
+        self._w[WAITING] += more
+
+    def _conclude(self, serving: bool) -> None:
+        if self._w[STATE] != RUNNING:
+            if self._group:
+                self._group._look(None)
+            do_chores(True)
+            if serving:
+                self._server.tell_end(self, self._fault())
+            self._raise_error()
 
     def _nap(self, periods: int) -> int:
         """The milliseconds for which to sleep through this many periods."""
         raise NotImplementedError
 
     def _raise_error(self) -> None:
-        if self.error is not None:
-            raise self.error
+        error = self._fault()
+        if error is not None:
+            raise error
 
     @seldom
     def _begin(self) -> None:
         """The part of `start` that comes before the first sample."""
         w, law = self._w, self.law
         self._end_test()
+        if self._store:
+            self._store.save()  # It may have yet to see the last trip.
+        if self._kept:
+            self._stop_output()
+        if self._move and self.periods:
+            self._move.restart()
         if w[MODE] != HELD:
             w[U] = self._safe
-        if not (self.periods or self.error):  # An error may have come after the law's first step.
+        if not (self.periods or self._fault()):  # An error may have come after the law's first step.
             inner = law.law if hasattr(law, "law_step") else law  # A schedule's own words hold no u.
             self._first_u = inner.w[_LAW_U] if isinstance(inner, IntegerLaw) else None
         elif self._first_u is None:
@@ -321,7 +335,8 @@ class Loop:
             guard.u_range = self._u_range
             if self._sensor:
                 guard.sensor, guard.period = self._sensor, self._sensor._restart(self._dt, self)
-            guard.arm(self._dt, self._y_range, self._safe, getattr(self.law, "wrap", False) is True)
+            guard.travel = self._travel and self._travel.limits
+            guard.arm(self._dt, self._y_range, self._safe, bool(self._w[OPTIONS] & WRAPS))
             guard.follow(self.law)
             from steadyloop.loops.guard import Tripped
 

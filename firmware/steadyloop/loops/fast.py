@@ -62,6 +62,7 @@ class FastLoop(Loop):
     """
 
     _new_sample = FastSample
+    _steers = False
 
     def __init__(
         self,
@@ -72,6 +73,8 @@ class FastLoop(Loop):
         setpoint: float,
         safe: "float | None" = None,
         guard: "Guard | None" = None,
+        name: "str | None" = None,
+        store: "str | None" = None,
     ) -> None:
         self._code = _handler()
         _check_law(law)
@@ -80,7 +83,7 @@ class FastLoop(Loop):
             raise ValueError("guard must be a plain Guard: FastLoop runs no Python in its samples")
         if not hasattr(law, "dt"):
             raise ValueError("law must have its dt and ranges, which a loaded law lacks")
-        super().__init__(law, setpoint, safe, guard)
+        super().__init__(law, setpoint, safe, guard, name=name)
         self._set_period(_SHORTEST, _LONGEST, f"from {_SHORTEST}e-6 to 0.001; for a slower loop use PinLoop")
         self._zero = 0
         if len(self._pins) == 2:
@@ -89,6 +92,7 @@ class FastLoop(Loop):
             self._zero = to_counts(0, self._u_range)
         self._longest = 0  # microseconds that a sample may take, as rehearsed
         self._last_words = _with_finaliser(_LastWords())
+        self._open_store(store)
 
     def _failure(self) -> "BaseException | None":
         """The handler cannot raise, so it leaves a number."""

@@ -68,6 +68,7 @@ _LIGHT = const(8)  # the cost of a period between the limits of u
 _PROOF = const(8)  # An answer must last for this part of the stall's time.
 
 NO_READING_TEXT = "the sensor keeps giving no reading"
+HELD_BACK_TEXT = "the profile waited for y, which came no nearer the setpoint within its timeout"
 
 
 class Tripped(RuntimeError):
@@ -119,6 +120,7 @@ class Guard:
         self.units = ("", "")  # of y and u
         self.period = 0.0  # seconds between the sensor's readings, if it says
         self.sensor: Any = None
+        self.travel: Any = None  # an encoder's. Its loop then checks `y_limits`, and y is an angle here.
         self.w = self.guard_w = array("i", bytes(4 * WORDS))
         bind = getattr(type(self).check, "bind", None)
         if bind:  # It is machine code, which is quickest when it knows its words.
@@ -133,7 +135,7 @@ class Guard:
     def arm(self, dt: float, y_range: "tuple[float, float]", safe: int, wrap: bool = False) -> None:
         """Fit the guard to a loop whose safe output is `safe` counts, and clear any trip."""
         w = array("i", bytes(4 * WORDS))
-        low, high = self.y_limits or y_range
+        low, high = y_range if self.travel else self.y_limits or y_range
         w[FLOOR] = w[LOW] = to_counts(number("y_limits", low, *y_range), y_range)
         w[CEILING] = to_counts(number("y_limits", high, *y_range), y_range)
         w[COUNT] = w[CEILING] - w[FLOOR] + 1
@@ -202,7 +204,7 @@ class Guard:
     def causes(self) -> "tuple[str | None, ...]":
         """In words, each number that `check` can return."""
         y, u = (unit and " " + unit for unit in self.units)
-        low, high = self.y_limits or (0, 0)
+        low, high = self.y_limits or self.travel or (0, 0)
         change, seconds = self.stall or (0, 0)
         move, rate = self.frozen[0] if self.frozen else 0, self.max_rate or 0
         broken = "dead or too weak" if self.w[SAFE] > self.w[ZERO] else "stuck on"
@@ -229,6 +231,7 @@ class Guard:
             + f"{move:g}{u}. The sensor has frozen, or the actuator is jammed",
             f"y kept moving faster than the plant can, which is {rate:g}{y}/s up and "
             + f"{self.max_fall or rate:g}{y}/s down. The sensor has fallen off or has a loose contact",
+            HELD_BACK_TEXT,
         )
 
 
@@ -272,7 +275,7 @@ def _arm_rates(guard: "Any", w: "array[int]", dt: float, y_range: "tuple[float, 
         w[NOISE] += to_counts(guard.max_rate * (guard.period - dt), (0, y_range[1] - y_range[0]))
     w[DOWN] = w[UP] = FULL
     w[COUNT] = 0
-    if guard.y0 is not None:
+    if guard.y0 is not None and not guard.travel:
         y0 = to_counts(number("y0", guard.y0, *y_range), y_range)
         w[LOW] = max(y0 - w[NOISE], w[FLOOR])
         w[COUNT] = max(min(y0 + w[NOISE], w[CEILING]) - w[LOW] + 1, 0)

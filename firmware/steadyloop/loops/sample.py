@@ -11,6 +11,7 @@ from steadyloop.generated.sample_words import (
     FRACTION,
     GUARDED,
     LAST_SLOT,
+    LAW_R,
     LEFT,
     LENGTH,
     MISSING,
@@ -18,6 +19,8 @@ from steadyloop.generated.sample_words import (
     RECORDED,
     RISE,
     SAFE,
+    SLIDING,
+    STEERED,
     WORDS,
     WRAPS,
     R,
@@ -59,6 +62,8 @@ class Sample:
         self.law_step: Any = None
         self.law_step_counts: Any = None
         self.check: Any = None
+        self.steering: Any = None  # the Profile or the Move that sets r,
+        self.steer: Any = None  # and its function
         self.bounds = array("i", bytes(4 * BAD + 4))  # as with no guard
         self.bounds[COUNT] = 0x10000
 
@@ -81,9 +86,32 @@ class Sample:
         self.w[LAST_SLOT] = len(ring) // 4 - 1
         self.w[OPTIONS] |= RECORDED
 
+    def follow(self, steering: "Any") -> None:
+        """Let a Profile or a Move set r from now on; or for None, neither."""
+        w, old = self.w, self.steering
+        if steering is not old:
+            w[OPTIONS] &= ~STEERED
+            self.steering = steering
+            if old:
+                old.leave()
+            if steering:
+                w[LEFT] = 0
+                steering.enter()
+                self.steer = steering.steer
+                self.bind()
+                w[OPTIONS] |= STEERED
+
+    def slide(self, r: int, wraps: int = 0) -> None:
+        """From now on show the law this r, and y at its distance from the true r: see `framed`."""
+        if not self.w[OPTIONS] & SLIDING:
+            self.w[LAW_R] = r
+            self.w[OPTIONS] |= SLIDING | WRAPS * wraps
+
     def aim(self, r: int, periods: int = 0) -> None:
         """Move the setpoint to r: at once, or in a straight line over so many periods."""
         w = self.w
+        if self.steering:
+            self.follow(None)
         w[LEFT] = 0  # The samples now leave r and the ramp's words alone, until the last line.
         if not periods:
             w[R] = r

@@ -82,6 +82,7 @@ class PinLoop(Loop):
     `u_range`) when the loop stops, its `guard` trips or anything in it raises. With a guard, `read` may give
     None for no reading. Each period feeds `watchdog`, a `machine.WDT`. `dt` and the ranges default to the
     law's. The timer is a hard interrupt where the port has one: pass `hard=False` if your own code allocates.
+    `name` is for the page. `store` is a file that keeps its gains, setpoint, Stop and trip through a reset.
     """
 
     _new_sample = TimerSample
@@ -102,12 +103,14 @@ class PinLoop(Loop):
         dt: "float | None" = None,
         y_range: "tuple[float, float] | None" = None,
         u_range: "tuple[float, float] | None" = None,
+        name: "str | None" = None,
+        store: "str | None" = None,
     ) -> None:
         self._feed: Any = None if watchdog is None else getattr(watchdog, "feed", watchdog)
         step = getattr(law, "step", None)
-        for name, function in (("law.step", step), ("read", read), ("write", write)):
+        for job, function in (("law.step", step), ("read", read), ("write", write)):
             if not callable(function):
-                raise ValueError(f"{name} must be a function, not {function!r}")
+                raise ValueError(f"{job} must be a function, not {function!r}")
         if not (watchdog is None or callable(self._feed)):
             raise ValueError(f"watchdog must be a machine.WDT, not {watchdog!r}")
         if hasattr(read, "_restart"):
@@ -115,7 +118,9 @@ class PinLoop(Loop):
 
             # Or a sensor that has failed would hold the output for ever.
             self._sensor, guard = read, Guard() if guard is None else guard
-        super().__init__(law, setpoint, safe, guard, dt, y_range, u_range)
+            if getattr(read, "travel", None):
+                self._travel = self._sensor._travel_under(law, y_range)
+        super().__init__(law, setpoint, safe, guard, dt, y_range, u_range, name)
         self._set_period(50, 500000000, "at least 50e-6, and at most 500")
         # Once started: whether the timer is a hard one. That would feed the watchdog of a hung interpreter.
         self.hard = hard and watchdog is None
@@ -127,13 +132,16 @@ class PinLoop(Loop):
         self._number = -1  # of an ESP32's timer that the loop chose itself
         self._write_softly = self._try_safe  # Binding it in an interrupt would allocate.
         self._sample.connect(self, read, write)
+        self._open_store(store)
         settle()
 
     def start(self) -> None:
         """Set the safe output, clear any trip and return. The first sample comes `dt` later."""
-        if self.running:
-            return
-        self._prepare()
+        if not self.running:
+            self._prepare()
+            self._go()
+
+    def _go(self) -> None:
         if self.hard:
             try:
                 return self._arm({"hard": True})
@@ -151,7 +159,10 @@ class PinLoop(Loop):
         if again and self._w[MODE] == AUTO and isinstance(self.law, Law):
             self._w[MODE] = SKIP  # A restart's first output is the safe one.
         if not (self._feed and self in _started):  # Else its timer has been running all along.
-            _started[:] = [loop for loop in _started if loop._w[STATE] or getattr(loop, "_feed", None)]
+            kept = [loop for loop in self._group.loops if loop is not self] if self._group else ()
+            _started[:] = [
+                each for each in _started if each._w[STATE] or getattr(each, "_feed", 0) or each in kept
+            ]
             if sys.platform == "esp32" and (self._timer is None or self._number >= 0):
                 self._timer, self._number = _esp32_timers().free_timer(_started)
             elif self._timer is None:
@@ -179,6 +190,8 @@ class PinLoop(Loop):
 
     def _retry(self) -> None:
         """The safe output is still not written. On a hard timer, the cause may be that `write` allocates."""
+        if self._group and self._fault():
+            self._group._fail(self, self.hard)
         if self.hard:
             schedule(self._write_softly, None)
         else:
@@ -199,8 +212,10 @@ class PinLoop(Loop):
         # A watchdog cannot be turned off. Left hungry, it would reset the chip and so undo the stop.
         if not self._feed:
             self._timer.deinit()
-        self._errors[0] = error = self.error
+        self._errors[0] = error = self._fault()
         self._w[STATE] = STOPPED
+        if error and self._group:
+            self._group._fail(self, self.hard)
         return error is not None and not self._w[WAITING]
 
     def _nap(self, periods: int) -> int:

@@ -13,6 +13,8 @@ _VIPER = "steadyloop.viper"
 _NUMBERS = (
     "steadyloop.generated.sample_words",
     "steadyloop.generated.guard_words",
+    "steadyloop.generated.profile_words",
+    "steadyloop.generated.move_words",
     "steadyloop.link.protocol",
 )
 

@@ -12,6 +12,7 @@ from steadyloop_host.compiler.flat import Function
 from steadyloop_sim.inliner.flat import flat_function
 
 _KERNELS = {"step": "self r y", "take": "self r y", "check": "self r y u", "tick": "self failed"}
+_KERNELS |= dict.fromkeys(("steer_profile", "steer_move"), "self y overruns")
 _MARK = 0x357E9000  # The stand-ins hold this word, and those that follow it.
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import steadyloop
 from steadyloop import parts
-from steadyloop.kernels import guard, sample
+from steadyloop.kernels import guard, move, profile, sample
 from steadyloop.moved import released_modules
 from steadyloop.parts.kernel import state_of
 from steadyloop.parts.words import BIAS, lay_out
@@ -23,6 +23,12 @@ from steadyloop_sim.inputs.files import StrPath, read_text
 GENERATED = Path(steadyloop.__file__).with_name("generated")
 PACKAGE_JSON = GENERATED.parents[2] / "package.json"
 
+_LOOP_KERNELS: tuple[Any, ...] = (
+    (sample, sample.take, sample.tick),
+    (guard, guard.check),
+    (profile, profile.steer_profile),
+    (move, move.steer_move),
+)
 _IMPORT = "from steadyloop.viper import micropython, ptr32\n"
 _BANNER = """\
 # GENERATED from ../kernels/{name}.py by `python -m steadyloop_sim.inliner`. Do not edit.
@@ -44,7 +50,7 @@ def generated_modules() -> dict[str, str]:
         modules[f"{name}.py"] = (
             f"{_BANNER.format(name=name)}{key}\n{_IMPORT}\nLAYOUT = {flat.layout}\n\n\n{flat.source}"
         )
-    for module, kernels in ((sample, (sample.take, sample.tick)), (guard, (guard.check,))):
+    for module, *kernels in _LOOP_KERNELS:
         name = module.__name__.rpartition(".")[2]
         banner = _BANNER.format(name=name)
         modules[f"{name}_words.py"] = banner + _constants(module)
@@ -70,10 +76,11 @@ def _with_calls_at_hand(source: str) -> str:
 
 def _constants(module: Any) -> str:
     """Each field's place, by its name in capitals; how many words there are; and the module's own numbers."""
-    numbers = lay_out(module.State)[0].numbers()
+    numbers = list(lay_out(module.State)[0].numbers())
     places = {number.name.upper().replace(".", "_"): number.at for number, _ in numbers}
+    places["WORDS"] = sum(length for _, length in numbers)
     own = {name: value for name, value in vars(module).items() if name.isupper() and name[0] != "_"}
-    return "".join(f"{name} = {value}\n" for name, value in dict(**places, WORDS=len(places), **own).items())
+    return "".join(f"{name} = {value}\n" for name, value in dict(**places, **own).items())
 
 
 def board_modules() -> dict[str, str]:

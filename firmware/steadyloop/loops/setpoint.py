@@ -1,0 +1,97 @@
+"""A loop's setpoint, and the ways to change it: a step, a ramp, a profile and a move."""
+
+from steadyloop.generated.sample_words import LEFT, R
+from steadyloop.laws.base import from_counts, to_counts
+from steadyloop.laws.checks import number
+from steadyloop.loops.waiting import Waiting, load
+from steadyloop.viper import const
+
+TYPE_CHECKING = const(False)
+if TYPE_CHECKING:
+    from typing import Any
+
+_LONGEST_RAMP = const(0x20000000)  # samples
+
+
+class Setpoint(Waiting):
+    """Each change ends the one before it."""
+
+    _travel: "Any" = None  # a Travel, if the sensor is an encoder that has one
+    _steers = True  # Its sample can call a profile's or a move's.
+    # Loop sets these.
+    _dt: float
+    _y_range: "tuple[float, float]"
+    _w: "Any"
+    _sample: "Any"
+    _move: "Any"
+
+    @property
+    def setpoint(self) -> float:
+        if self._travel:
+            return self._travel.position(self._move.r)
+        counts = self._w[R]
+        as_given = counts == to_counts(self._setpoint, self._y_range)
+        return self._setpoint if as_given else from_counts(counts, self._y_range)
+
+    @setpoint.setter
+    def setpoint(self, value: float) -> None:
+        self.ramp(value, 0)
+
+    def ramp(self, setpoint: float, seconds: float) -> None:
+        """Move the setpoint there in a straight line, from the next sample on. Returns at once."""
+        end = setpoint if self._travel else number("setpoint", setpoint, *self._y_range)
+        periods = round(number("seconds", seconds, 0, _LONGEST_RAMP * self._dt) / (self._dt or 1))
+        self._setpoint = end
+        if self._travel:
+            self._move.ramp(end, periods)
+        else:
+            self._aim(to_counts(end, self._y_range), periods)
+
+    def profile(
+        self, segments: "Any", holdback: "float | None" = None, *, timeout: "float | None" = None
+    ) -> None:
+        """Follow ramps and soaks from the present setpoint. Returns at once.
+
+        Each segment is a setpoint, the seconds to reach it, and optionally the seconds to stay there. The
+        clock waits while y lags by more than `holdback`. If y then comes no nearer for `timeout` seconds,
+        the loop trips. By default that is the longest segment's time, and at least a minute.
+        """
+        load("profile").begin(self, segments, holdback, timeout)
+
+    def move(
+        self,
+        position: float,
+        *,
+        speed: "float | None" = None,
+        accel: "float | None" = None,
+        kv: "float | None" = None,
+        ka: "float | None" = None,
+        ks: "float | None" = None,
+    ) -> None:
+        """Take the setpoint there in a trapezoidal move, from its present speed. Returns at once.
+
+        `kv` v + `ka` a + `ks` sign(v) is fed forward to u. A keyword that is left out keeps its last value.
+        """
+        load("move").begin(self, position, speed, accel, kv, ka, ks)
+
+    @property
+    def done(self) -> bool:
+        """Whether the last ramp, profile or move has ended."""
+        steering = self._sample.steering
+        return steering.done if steering else not self._w[LEFT]
+
+    @property
+    def segment(self) -> "int | None":
+        """The profile's present segment, from 0; or None if none is running."""
+        return getattr(self._sample.steering, "segment", None)
+
+    @property
+    def held_back(self) -> bool:
+        """Whether the profile's clock is waiting for y."""
+        return getattr(self._sample.steering, "held_back", False)
+
+    def _aim(self, r: int, periods: int = 0) -> None:
+        """In counts, and allocating nothing."""
+        self._sample.aim(r, periods)
+        if not periods:
+            self._chosen = r
