@@ -56,7 +56,7 @@ def off_model(scenario: Scenario, factors: Factors) -> Scenario:
     table = scenario.plant.to_dict()
     keys = {name.partition("[")[0] for name in factors}
     changed = scenario.with_plant(**_scaled({key: table[key] for key in keys}, factors))
-    events = [dataclasses.replace(event, plant=_scaled(event.plant, factors)) for event in scenario.events]
+    events = [dataclasses.replace(event, plant=_scaled(event.plant, factors)) for event in changed.events]
     return changed.replace(events=events, instance=scenario.instance)
 
 

@@ -90,8 +90,7 @@ def operating_point(scenario: Scenario, plant: Plant, setpoint: float) -> Operat
 def resolution(scenario: Scenario) -> float:
     """One step of the sensor: where that varies, the largest at any setpoint."""
     sensing, (low, high) = scenario.sensing, scenario.y_range
-    setpoints = [event.setpoint for event in scenario.events if event.setpoint is not None]
-    own = max(map(sensing.step_near, setpoints or [(low + high) / 2]))
+    own = max(map(sensing.step_near, scenario.setpoints or [(low + high) / 2]))
     return max(own, (high - low) / ((1 << sensing.bits) - 1))
 
 
@@ -113,12 +112,14 @@ def _stretches(scenario: Scenario) -> Iterator[tuple[float, Plant, float, float,
     seen = []
     due = events_by_step(scenario)
     for k in sorted({0, *due}):
+        passed: list[float] = []  # by a profile
         for event in due.get(k, ()):
             plant = plant.changed(event.plant) if event.plant else plant
-            setpoint = setpoint if event.setpoint is None else event.setpoint
+            *passed, setpoint = event.setpoints or [*passed, setpoint]
             load = load if event.load is None else event.load
             changes = {**changes, **event.controller}
             manual = event.manual is not None or (manual and not event.automatic)
-        if not manual and (conditions := (plant, setpoint, load, changes)) not in seen:
-            seen.append(conditions)
-            yield round(k * scenario.dt, 12), *conditions
+        for each in (*sorted({min(passed), max(passed)} if passed else ()), setpoint):
+            if not manual and (conditions := (plant, each, load, changes)) not in seen:
+                seen.append(conditions)
+                yield round(k * scenario.dt, 12), *conditions

@@ -77,8 +77,7 @@ def reduce_scenario(scenario: Scenario) -> Reduction:
         return reduce_model(plant)
     from scipy.signal import ss2tf
 
-    given = (event.setpoint for event in sorted(scenario.events, key=lambda event: event.t))
-    y = next((setpoint for setpoint in given if setpoint is not None), Conditions(scenario).setpoint)
+    y = (scenario.setpoints or [Conditions(scenario).setpoint])[0]
     dt = scenario.dt / 100  # So short a step moves the state by its rate times dt.
     near = small_signal(plant.replace(delay=0.0), dt, y, scenario.u_range)
     num, den = ss2tf(near.move / dt, near.push[:, None] / dt, near.read[None, :], 0.0)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from steadyloop_sim.inputs.errors import InputError
-from steadyloop_sim.plants import ConicalTank, Plant, PythonPlant, linear
+from steadyloop_sim.plants import ConicalTank, DCMotor, Plant, PythonPlant, linear
 from steadyloop_sim.plants.base import Floats
 
 # Of the state and then the input: how fast each state moves, and then the output.
@@ -57,6 +57,8 @@ def small_signal(plant: Plant, dt: float, y: float, u_range: tuple[float, float]
             raise NotLinear(f"the tank has no small-signal model at a level of {y:g}")
         return replace(small_signal(plant.linearise(y), dt, y, u_range), exact=False)
 
+    if isinstance(plant, DCMotor):  # While the shaft turns one way, dry friction is only a load.
+        plant = plant.without_friction()
     sampled = plant.sampled(dt)
     exact = sampled.advance is linear.advance
     continuous = isinstance(plant, PythonPlant) and not exact

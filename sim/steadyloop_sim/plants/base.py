@@ -33,6 +33,7 @@ class Sampled:
     p: Floats
     delay: int
     compilable: bool = True
+    notes: list[str] = dataclasses.field(default_factory=list)  # what its solver has to say, as it runs
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,6 +16,12 @@ from steadyloop_sim.plants.base import Floats, Plant, Sampled, Vector
 from steadyloop_sim.plants.linear import TransferFunction
 
 _KEYS = ("file", "function", "system", "x0", "output", "delay", "u0")
+_LSODA: dict[str, Any] = {"rtol": 1e-9, "atol": 1e-11, "mxstep": 5000}
+_PIECES = 20  # of a period, for Runge-Kutta
+_GAVE_UP = (
+    f"the plant's solver, LSODA, gave up, as it does where a slope jumps. {_PIECES} fixed Runge-Kutta steps "
+    "a sample took over, and are less exact; write a smooth tanh(w / 0.01) for sign(w), or shorten dt"
+)
 
 
 @dataclass(frozen=True)
@@ -85,13 +91,21 @@ class PythonPlant(Plant):
 
         slopes, measure = self.slopes(), self.measure()
 
+        notes: list[str] = []
+
         def advance(x: Vector, p: Vector, u: float, dt: float) -> None:
-            # LSODA copes with stiff plants. Where it gives up, NaN makes the run report a divergence.
-            with warnings.catch_warnings():
+            # LSODA copes with stiff plants, but not with a slope that jumps. NaN is a divergence.
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", ODEintWarning)
                 try:
-                    x[:] = odeint(slopes, x, (0.0, dt), (u,), rtol=1e-9, atol=1e-11, mxstep=5000)[1].tolist()
-                except (ODEintWarning, OverflowError):
+                    if not notes:
+                        try:
+                            x[:] = odeint(slopes, x, (0.0, dt), (u,), **_LSODA)[1].tolist()
+                            return
+                        except ODEintWarning:
+                            notes.append(_GAVE_UP)
+                    x[:] = _runge_kutta(slopes, np.array(x), u, dt).tolist()
+                except OverflowError:
                     x[:] = [math.nan] * len(x)
 
         def output(x: Vector, p: Vector) -> float:
@@ -103,7 +117,7 @@ class PythonPlant(Plant):
             measure(x0.copy())
         except OverflowError:
             raise InputError("x0 makes the function overflow at once; check it and the parameters") from None
-        return Sampled(advance, output, x0, np.zeros(0), self.delay_steps(dt), compilable=False)
+        return Sampled(advance, output, x0, np.zeros(0), self.delay_steps(dt), compilable=False, notes=notes)
 
     def slopes(self) -> Callable[[Floats, float, float], Floats]:
         function = self._resolve("function")
@@ -150,6 +164,18 @@ class PythonPlant(Plant):
         if self.file is None:
             raise InputError(f"file is missing; name the Python file that defines '{value}'")
         return user_code.load_object(self.file, key, value)
+
+
+def _runge_kutta(slopes: Callable[[Floats, float, float], Floats], x: Floats, u: float, dt: float) -> Floats:
+    h = dt / _PIECES
+    for _ in range(_PIECES):
+        a = slopes(x, 0.0, u)
+        b = slopes(x + h / 2 * a, 0.0, u)
+        c = slopes(x + h / 2 * b, 0.0, u)
+        x = x + h / 6 * (a + 2 * b + 2 * c + slopes(x + h * c, 0.0, u))
+        if not np.isfinite(x).all():
+            return x * math.nan
+    return x
 
 
 def from_system(system: Any) -> TransferFunction:

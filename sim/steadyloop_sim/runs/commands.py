@@ -63,6 +63,7 @@ class Outputs:
         self._u_range = scenario.u_range
         self._asked = self._in_counts(scenario.controller.get("limits", scenario.u_range))
         self._sides: Any = None
+        self._fed = self.moves = 0
         self.steps: set[int] = set()  # the samples at which it moves them
         actuator = scenario.build_actuator() if scenario.wiring.output == "heat-cool" else None
         if actuator and (scenario.law != "python" or isinstance(scenario.build_controller(), IntegerLaw)):
@@ -73,7 +74,13 @@ class Outputs:
             self._asked = self._in_counts(event.limits)
             yield self.limit_at(k)
         if event.feedforward is not None:
-            yield Feed(round(event.feedforward / (self._u_range[1] - self._u_range[0]) * 65535))
+            self._fed = round(event.feedforward / (self._u_range[1] - self._u_range[0]) * 65535)
+            yield self.feed_with(self.moves)
+
+    def feed_with(self, moves: int) -> Feed:
+        """The events' feed-forward, and so much of a move's."""
+        self.moves = moves
+        return Feed(min(max(self._fed + moves, -65535), 65535))
 
     def limit_at(self, k: int) -> Limit:
         sides = self._sides

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from steadyloop_sim.runs.following import never_reached
 from steadyloop_sim.runs.result import Run
 
 
@@ -16,7 +17,7 @@ def cautions(run: Run) -> Iterator[str]:
     if run.instability:
         yield f"{run.instability}; see `steadyloop margins`, or let `steadyloop tune` find the gains"
     else:
-        yield from _out_of_scale(run)
+        yield from list(_out_of_scale(run)) or never_reached(run)
 
 
 def _out_of_range(run: Run) -> Iterator[str]:
@@ -24,7 +25,13 @@ def _out_of_range(run: Run) -> Iterator[str]:
     low, high = scenario.y_range
     half_count = (high - low) / 65535 / 2
     outside = (y < low - half_count) | (y > high + half_count)
-    if outside.any() and not scenario.wraps:
+    edges = (high - low) / scenario.sensing.step if scenario.sensor.type == "quadrature" else 0
+    if edges > 65536 and not scenario.sensing.carries:
+        yield (
+            f"y_range holds {edges:,.0f} of the encoder's edges, and the law can tell only 65,536 apart; "
+            "narrow y_range, and give the [sensor] a travel"
+        )
+    if outside.any() and not (scenario.wraps or scenario.sensing.travel):
         yield (
             f"y left y_range [{low:g}, {high:g}] at t = {np.argmax(outside) * scenario.dt:g}, "
             f"for {np.count_nonzero(outside):,} samples (y ran from {y.min():.4g} to {y.max():.4g}) "

@@ -17,7 +17,8 @@ __all__ = ["EventMetrics", "disturbance_metrics", "error_integrals", "statistics
 class EventMetrics:
     """The response from one event to the next. Times count from the event; the two shoots are in per cent.
 
-    `kind` is "setpoint" (rise, overshoot, undershoot, settling), "disturbance" (peak, recovery) or "manual".
+    `kind` is "setpoint" (rise, overshoot, undershoot, settling), "disturbance" (peak, recovery), "profile"
+    or "manual". `tracking` is the largest error while a ramp, a profile or a move is under way.
     """
 
     t: float
@@ -31,6 +32,7 @@ class EventMetrics:
     peak_time: float | None = None
     recovery: float | None = None
     final_error: float | None = None
+    tracking: float | None = None
     travel: float | None = None
     iae: float
     ise: float

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -24,6 +25,7 @@ _OF_THE_WHOLE_RUN = ("iae", "ise", "itae", "missed_deadlines")
 _IN_PER_CENT = ("overshoot", "undershoot", "u_noise")
 OF_THE_DESIGN = ("ms", "u_noise")
 NO_MARGINS = "no_margins"  # the key of `details` that says why there are none
+BESIDE = "beside"  # and the one that has the summaries of `beside`
 _WHEN_INFINITE = {"tripped_by": "the guard never tripped"} | dict.fromkeys(
     OF_THE_DESIGN, "the loop is unstable"
 )
@@ -56,6 +58,8 @@ class Expectation:
 
 class Run(Trace):
     """A trace, with the figures of each event and the verdict on the scenario's limits."""
+
+    beside: "Sequence[Run]" = ()  # the runs of other plants on the same emulated board
 
     @property
     def events(self) -> list[EventMetrics]:
@@ -108,6 +112,8 @@ class Run(Trace):
         broken = [str(expectation) for expectation in self.expectations if not expectation.passed]
         if (why := self.details.get(NO_MARGINS)) and self.scenario.expect.keys() & OF_THE_DESIGN:
             broken.append(f"this run has no margins, since {why}")
+        for other in self.details.get(BESIDE, ()):
+            broken += [f"{other['name']}: {failure}" for failure in other["failures"]]
         return [*filter(None, (self.stopped, self._trip_failure)), *broken]
 
     @property

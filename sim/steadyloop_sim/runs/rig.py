@@ -20,6 +20,7 @@ from steadyloop_sim.runs.trace import Recorder, Trip
 from steadyloop_sim.scenario import Scenario, controllers
 from steadyloop_sim.scenario.sensing import aged, read_counts, reading
 from steadyloop_sim.scenario.sensors import TOO_HIGH, TOO_LOW
+from steadyloop_sim.scenario.steering import Steering, is_steered
 from steadyloop_sim.scenario.tables import Event
 from steadyloop_sim.scenario.timeline import Conditions, divergence_limits, events_by_step
 
@@ -38,6 +39,8 @@ class Rig:
     In manual mode any answer is ignored. An `endless` rig runs past the scenario's duration,
     and records nothing. Whoever steps the controller also checks `guard`, and may report a `trip`.
     """
+
+    _steers = True  # It sets the setpoint of a profile or a move itself.
 
     def __init__(self, scenario: Scenario, *, endless: bool = False) -> None:
         self.scenario = scenario
@@ -66,6 +69,10 @@ class Rig:
         self._ys = deque([self.y], int(sensing.age) + 2)
         self._y_counts = reading(self.y, [0.0], *self._converter[1:])  # It may be MISSING,
         self._measured = read_counts(self.y, *scenario.y_range, 16)  # and this is then the last that was not.
+        steered = self._steers and is_steered(scenario)
+        self._steering = Steering(scenario, self._now.start, self.r) if steered else None
+        self._given = (0, 0)  # r and y, as `sample` gives them
+        self._frames = False  # whether they are in a sliding frame
         self._effect = (1.0, 0.0)  # of noise and faults on y
         self._why_missing = ""
         self._sampled = -1
@@ -94,14 +101,14 @@ class Rig:
     def sample(self) -> tuple[int, int]:
         """Apply the events now due and read the sensor: r and y in counts. Asking again gives the same.
 
-        y is `MISSING` if the sensor's driver would give no reading.
+        y is `MISSING` if the sensor's driver would give no reading. From the first move on, both are
+        shifted alike, so that the controller sees only the error change.
         """
         k = self.k
         if self._sampled != k:
             self._refuse_if_done()
             for event in self._due.pop(k, ()):
                 self._happen(event, k)
-            self.r = self._now.setpoint_at(k)
             if k in self._outputs.steps:
                 self._commands.append(self._outputs.limit_at(k))
             self._effect = self._now.sensor(k)
@@ -109,8 +116,12 @@ class Rig:
                 self._sense(*self._effect)
             if self._y_counts != MISSING:
                 self._measured = self._y_counts
+            if self._steering:
+                self._steer(self._steering)
+            else:
+                self.r, self._given = self._now.setpoint_at(k), (self._now.counts_at(k), self._y_counts)
             self._sampled = k
-        return self._now.counts_at(k), self._y_counts
+        return self._given
 
     def take_commands(self) -> Sequence[Command]:
         """What the controller must be told before it answers this sample. Each is handed out once."""
@@ -235,6 +246,7 @@ class Rig:
         """
         if self._diverged:
             stopped = stopped or f"the plant diverged at t = {self.t:g} (y = {self.y:.4g})"
+            stopped += "".join(f"; {note}" for note in self._now.model.notes)
         pending = [event for events in self._due.values() for event in events]
         if len(self._applied) + len(pending) > len(self.scenario.events):
             scenario = (scenario or self.scenario).replace(events=self._applied + pending)
@@ -247,7 +259,14 @@ class Rig:
             tripped=self.tripped,
             bad_readings=self.bad_readings,
         )
-        run.warnings = [*cautions(run), *self._notes, *warnings]
+        unfinished = self._steering.unfinished() if self._steering and not (stopped or self.tripped) else []
+        run.warnings = [
+            *cautions(run),
+            *unfinished,
+            *self._now.model.notes * (not self._diverged),
+            *self._notes,
+            *warnings,
+        ]
         return run
 
     def _note_controller(self, controller: Any) -> None:
@@ -258,16 +277,40 @@ class Rig:
     def _happen(self, event: Event, k: int) -> None:
         now = self._now
         was_manual = now.manual is not None
+        if self._steers and not self._steering and (event.profile or event.speed):  # a live change
+            self._steering = Steering(self.scenario, self.y, now.setpoint_at(k))
+            self._steering.carry_on(now.ramp_words(k))
         law = now.change(event, k)
         if not self._endless:
             self._applied.append(event)
         self._p = now.model.p.tolist()
-        self.r = now.setpoint_at(k)
+        if self._steering:
+            self._steering.change(event)
+        self.r = self._steering.setpoint if self._steering else now.setpoint_at(k)
         self._commands += self._outputs.of_event(event, k)
         if law is not None:
             self._commands.append(Adopt(law))
         if was_manual and now.manual is None:
             self._commands.append(Resume(to_counts(self.u, self._u_range)))
+
+    def _steer(self, steering: Steering) -> None:
+        if slide := steering.take_slide():
+            self._slide(*slide)
+        self._given = steering.step(self._y_counts, stopped=bool(self.tripped))
+        self.r, self._measured = steering.setpoint, steering.measured(self._measured)
+        if self._frames and self._given[1] != MISSING:
+            self._given = steering.framed(*self._given)
+        if steering.fed != self._outputs.moves:
+            self._commands.append(self._outputs.feed_with(steering.fed))
+        if cause := steering.cause:
+            self._steering_trips(cause)
+
+    def _slide(self, r: int, wraps: int) -> None:
+        """The first move has begun. A rig that has a loop's sample leaves the sliding frame to that."""
+        self._frames = True
+
+    def _steering_trips(self, cause: str) -> None:
+        self.trip(cause)
 
     def _sense(self, gain: float, error: float) -> None:
         sensing = self._sensing

@@ -58,6 +58,9 @@ class Simulation(Rig):
             u = None if self.tripped else self._answer(r if self.manual is None else MANUAL, y)
             self.apply(self.heed(u))
 
+    def _slide(self, r: int, wraps: int) -> None:
+        self._sample.slide(r, wraps)
+
     def _answer(self, r: int, y: int) -> int:
         try:
             self.send_commands(self.controller)

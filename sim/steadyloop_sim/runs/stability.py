@@ -1,6 +1,7 @@
 """Whether a trace shows a loop that keeps oscillating, or one that runs away."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def instability(trace: Trace) -> str | None:
     scenario, excused_until = trace.scenario, 0.0
     pieces = list(windows(trace))
     switched = "pins" in trace.details and bool(scenario.wiring.longest_window)  # Its u is the relay's pin.
-    for window in pieces:
+    for left, window in enumerate(pieces, 1 - len(pieces)):
         lasts = [event.t + max(event.dropout or 0, event.stuck or 0) for event in window.events]
         lasts += [event.t + event.fault.get("seconds", math.inf) for event in window.events if event.fault]
         excused_until = max([excused_until, *lasts])
@@ -27,10 +28,14 @@ def instability(trace: Trace) -> str | None:
             break
         if window.manual or len(window.u) < _SHORTEST or excused_until > window.t[len(window.t) // 3]:
             continue
+        if any(event.profile for event in window.events):  # Its own turns would pass for an oscillation.
+            moves = np.flatnonzero(np.diff(window.r))
+            rest = slice(int(moves[-1]) + 1 if len(moves) else 0, None)
+            if len(window.u[rest]) < _SHORTEST:
+                continue
+            window = replace(window, t=window.t[rest], r=window.r[rest], y=window.y[rest], u=window.u[rest])
         # A loop that came back later had not run away.
-        found = _oscillation(window, scenario, switched) or (
-            window is pieces[-1] and _runaway(window, scenario)
-        )
+        found = _oscillation(window, scenario, switched) or (not left and _runaway(window, scenario))
         if found:
             return found
     return None

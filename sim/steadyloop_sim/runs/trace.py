@@ -40,7 +40,7 @@ class Trace:
         step_us: Floats | None = None,
         round_trip_us: Floats | None = None,
         missed: NDArray[np.bool_] | None = None,
-        readings: NDArray[np.uint16] | None = None,
+        readings: NDArray[np.integer] | None = None,
         board: Mapping[str, Any] | None = None,
         warnings: Sequence[str] = (),
         stopped: str | None = None,
@@ -72,7 +72,9 @@ class Trace:
         """y as the controller saw it: after noise, faults, quantisation and the limits of `y_range`."""
         low, high = self.scenario.y_range
         if self._readings is None:
-            return np.clip(self.y, low, high)
+            return np.clip(self.y, *self.scenario.y_span)
+        if self.scenario.sensing.travel:
+            return self._readings * self.scenario.sensing.step
         return low + (high - low) / 65535 * self._readings.astype(float)
 
     @property
@@ -121,7 +123,7 @@ class Recorder:
 
     def __init__(self, steps: int) -> None:
         kinds = dict.fromkeys(("r", "y", "u", "step_us", "round_trip_us"), "f8")
-        kinds |= {"readings": "u2", "missed": "?"}
+        kinds |= {"readings": "i4", "missed": "?"}
         self._columns = {name: np.empty(steps, dtype=kind) for name, kind in kinds.items()}
         self._views: list[Any] = [column.data for column in self._columns.values()]
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from steadyloop_sim.analysis.operating import resolution
 from steadyloop_sim.plants.base import Floats
 from steadyloop_sim.runs import metrics
+from steadyloop_sim.runs.following import under_way
 from steadyloop_sim.runs.metrics import EventMetrics
 from steadyloop_sim.runs.trace import Trace
 from steadyloop_sim.scenario import Scenario
@@ -28,32 +30,36 @@ class Window:
     travel: float
     manual: bool  # or held safe after a trip
     moved: bool  # the setpoint is new
+    tracking: float | None  # the largest error while a ramp, a profile or a move is under way
 
 
 def windows(trace: Trace) -> Iterator[Window]:
     """One for each sample that has events. If the first sample has none, one with no events comes first."""
     every: dict[int, list[Event]] = {0: [], **events_by_step(trace.scenario)}
     due = {k: events for k, events in every.items() if k < trace.steps}
-    manual = False
+    manual, following = False, under_way(trace)
     for (k, events), end in zip(due.items(), [*list(due)[1:], trace.steps], strict=False):
         for event in events:
             manual = event.manual is not None or (manual and not event.automatic)
         manual = manual or bool(trace.tripped and trace.tripped.t <= trace.t[k])
         r = trace.r[k : end + 1].copy()
         r[-1] = trace.r[end - 1]
-        moved = k == 0 or (any(event.setpoint is not None for event in events) and r[-1] != trace.r[k - 1])
+        moved = k == 0 or (any(event.setpoints for event in events) and r[-1] != trace.r[k - 1])
         travel = float(trace._moves[k:end].sum())
-        yield Window(
-            events, trace.t[k : end + 1], r, trace._y_near(r, k), trace.u[k:end], travel, manual, moved
-        )
+        y = trace._y_near(r, k)
+        errors = abs(r - y)[: end - k][following[k:end]]
+        tracking = float(errors.max()) if len(errors) and not manual else None
+        yield Window(events, trace.t[k : end + 1], r, y, trace.u[k:end], travel, manual, moved, tracking)
 
 
 def figures(window: Window, scenario: Scenario) -> EventMetrics:
     t, y, target = window.t, window.y, float(window.r[-1])
     visible, noise = 2 * resolution(scenario), _NOISE_BAND * scenario.sensor.noise
-    found: dict[str, float] = {}
+    found: dict[str, Any] = {}
     if window.manual:
         kind = "manual"
+    elif any(event.profile for event in window.events):
+        kind = "profile"
     elif window.moved and (way := abs(target - y[0])) > visible:
         kind, found = "setpoint", metrics.step_metrics(t, y, target, band=max(0.02, noise / way))
     else:
@@ -63,4 +69,5 @@ def figures(window: Window, scenario: Scenario) -> EventMetrics:
         found["final_error"] = abs(target - float(y[-1]))
     found |= metrics.error_integrals(t, window.r - y)
     label = ", ".join(event.label for event in window.events)
-    return EventMetrics(t=round(float(t[0]), 12), kind=kind, label=label, travel=window.travel, **found)
+    own: dict[str, Any] = {"kind": kind, "label": label, "travel": window.travel, "tracking": window.tracking}
+    return EventMetrics(t=round(float(t[0]), 12), **own, **found)

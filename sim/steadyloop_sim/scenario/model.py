@@ -17,6 +17,7 @@ from steadyloop_sim.scenario.actuating import Actuating, actuating_of
 from steadyloop_sim.scenario.faults import OF_A_BUS
 from steadyloop_sim.scenario.sensing import Sensing, sensing_of
 from steadyloop_sim.scenario.sensors import BUSES, TYPES
+from steadyloop_sim.scenario.steering import check_steering, with_feed_forward
 from steadyloop_sim.scenario.tables import Event, Faults, GuardTable, Sensor, limits
 from steadyloop_sim.scenario.wiring import SENSOR_PINS, WiringTable
 
@@ -121,6 +122,16 @@ class ScenarioModel(checks.Record):
         return tuple(self.controller["y_range"])
 
     @property
+    def y_span(self) -> tuple[float, float]:
+        """Where y and the setpoint may be: an encoder's `travel`, or else `y_range`."""
+        return self.sensing.travel.limits if self.sensing.travel else self.y_range
+
+    @property
+    def setpoints(self) -> list[float]:
+        """Each that the events aim at, in turn."""
+        return [value for event in sorted(self.events, key=lambda each: each.t) for value in event.setpoints]
+
+    @property
     def u_range(self) -> tuple[float, float]:
         return tuple(self.controller["u_range"])
 
@@ -186,7 +197,11 @@ class ScenarioModel(checks.Record):
             guard = Guard(**(self.guard or GuardTable()).to_dict())
             guard.u_range, guard.units = self.u_range, (self.y_unit, self.u_unit)
             guard.period = self.sensor_period * (TYPES[self.sensor.type].bus != "adc")
-            guard.arm(self.dt, self.y_range, to_counts(self.safe_output, self.u_range), self.wraps)
+            guard.travel = self.sensing.travel and self.y_span
+            for end in guard.y_limits or () if guard.travel else ():
+                checks.number("y_limits", end, least=self.y_span[0], most=self.y_span[1])
+            safe = to_counts(self.safe_output, self.u_range)
+            guard.arm(self.dt, self.y_range, safe, self.wraps or bool(guard.travel))
         return guard
 
     def build_actuator(self) -> Actuating | None:
@@ -207,11 +222,13 @@ class ScenarioModel(checks.Record):
 
     def check_values(self, event: Event) -> None:
         """Refuse an event that lies outside this scenario's ranges, whatever its time."""
-        self._check_inside("setpoint", event.setpoint, "y_range")
         (low, high), part = self.sensing.span, self.sensor.type
-        if event.setpoint is not None and not low <= event.setpoint <= high:
-            reach = f"from {low:.5g}" * (low > -1e99) + f" up to {high:.5g}" * (high < 1e99)
-            raise InputError(f"setpoint is {event.setpoint:g}, and this {part} reads only {reach.strip()}")
+        for setpoint in event.setpoints:
+            self._check_inside("setpoint", setpoint, "sensor.travel" if self.sensing.travel else "y_range")
+            if not low <= setpoint <= high:
+                reach = f"from {low:.5g}" * (low > -1e99) + f" up to {high:.5g}" * (high < 1e99)
+                raise InputError(f"setpoint is {setpoint:g}, and this {part} reads only {reach.strip()}")
+        check_steering(self, event)
         if (fault := event.fault.get("type")) in OF_A_BUS and fault not in self.sensing.reasons:
             parts = ", ".join(name for name, kind in TYPES.items() if fault in kind.faults)
             raise InputError(f"fault is '{fault}', which goes with a [sensor] type of {parts}, not {part}")
@@ -241,7 +258,8 @@ class ScenarioModel(checks.Record):
             table = {key: value for key, value in table.items() if key not in ("levels", "response")}
         with checks.within(f"{self._place}plant."):
             plant = self.plant.replace(**changes)
-        return self.replace(plant=plant, controller=table, instance=self.instance)
+        events = [with_feed_forward(self, event) for event in self.events]
+        return self.replace(plant=plant, controller=table, events=events, instance=self.instance)
 
     @property
     def _place(self) -> str:
@@ -304,8 +322,10 @@ class ScenarioModel(checks.Record):
         return tuple(events)
 
     def _check_inside(self, key: str, value: float | None, span: str) -> None:
-        low, high = self.controller[span]
+        low, high = self.controller.get(span, self.y_span)
         if value is not None and not low <= value <= high:
+            encoder = span == "y_range" and self.sensor.type == "quadrature"
+            remedy = "give the [sensor] a travel" if encoder else "widen the range"
             raise InputError(
-                f"{key} is {value:g}, outside {span} [{low:g}, {high:g}]; move it inside, or widen the range"
+                f"{key} is {value:g}, outside {span} [{low:g}, {high:g}]; move it inside, or {remedy}"
             )

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from steadyloop.generated.sample_words import MISSING
+from steadyloop.loops.travel import Travel
 from steadyloop_sim.plants.base import Floats
 from steadyloop_sim.scenario.sensors import TOO_HIGH, TOO_LOW, TYPES
 from steadyloop_sim.scenario.tables import Sensor
@@ -33,6 +34,7 @@ class Sensing:
     carries: bool = False  # What a step leaves over goes into the next reading, as when edges are counted.
     levels: Floats = field(default_factory=lambda: np.empty(0))
     span: tuple[float, float] = (-_FAR, _FAR)  # Outside it the reading is missing.
+    travel: Travel | None = None  # With one, a reading is the encoder's edges, and not counts.
     driver: Any = None  # None for a bare ADC, which needs none
     reasons: dict[str, str] = field(default_factory=dict)  # the driver's words for each fault that it reports
     instead: dict[str, dict[str, Any]] = field(default_factory=dict)  # what a fault that it cannot see does
@@ -81,6 +83,9 @@ def _of_part(name: str, keywords: str, bits: int, dt: float, y_range: Any, wraps
         speed = bool(driver._speed)
         stopped = {"type": "open", "value": 0.0} if speed else {"type": "frozen"}
         instead = dict.fromkeys(("open", "shorted"), stopped)
+        if driver.travel:
+            travel = driver._travel_under(SimpleNamespace(wrap=wraps), y_range)
+            found |= {"travel": travel, "bits": travel.bits}
         return Sensing(**found, age=speed * every / 2, step=driver.step, carries=speed, instead=instead)
     # A reading stands for the middle of its conversion. One part is told when to start, and the other keeps
     # on converting from the last read.
@@ -118,10 +123,12 @@ def aged(ys: Any, k: int, age: float) -> float:
 
 
 def reading(y: float, carry: Any, levels: Any, settings: Any) -> int:
-    """In counts, or MISSING. `carry` is one float that lasts from call to call."""
+    """In counts, or MISSING; with `travel`, in edges. `carry` is one float that lasts from call to call."""
     low, high, step, carries, least, most, bits, wraps = settings
     if not least <= y <= most:
         return MISSING
+    if bits > 16:
+        return math.floor(y / step + 0.5) & ((1 << bits) - 1)
     if step:
         exact = y + carry[0]
         y = math.floor(exact / step + 0.5) * step

@@ -20,10 +20,14 @@ EVENT_LIMITS = (
     "peak",
     "recovery",
     "final_error",
+    "tracking",
     "iae",
     "ise",
     "itae",
 )
+FEED_FORWARD = ("kv", "ka", "ks")
+# The keys of an event that say how the setpoint changes
+OF_THE_SETPOINT = ("setpoint", "ramp", "speed", "accel", *FEED_FORWARD, "profile", "holdback", "timeout")
 RUN_LIMITS = (*EVENT_LIMITS, "missed_deadlines", "step_us", "round_trip_us", "ms", "u_noise", "tripped_by")
 
 
@@ -168,6 +172,8 @@ class Event(Table):
 
     `setpoint`, `load`, `plant`, `controller` and `manual` hold until changed; `automatic` ends `manual`.
     So do `limits` and `feedforward`, on u. With `ramp`, the setpoint takes that many seconds to get there.
+    With `speed` and `accel` it makes a move, whose feed-forward `kv`, `ka` and `ks` default to the plant's.
+    `profile`, `holdback` and `timeout` are the arguments of a loop's `profile`.
     `spike` is added to one reading. `dropout` and `stuck` last that many seconds.
     `fault` is a failure of the sensor or the actuator: see faults.py.
     """
@@ -175,6 +181,14 @@ class Event(Table):
     t: float
     setpoint: float | None = None
     ramp: float | None = None
+    speed: float | None = None
+    accel: float | None = None
+    kv: float | None = None
+    ka: float | None = None
+    ks: float | None = None
+    profile: tuple[tuple[float, ...], ...] | None = None
+    holdback: float | None = None
+    timeout: float | None = None
     load: float | None = None
     limits: tuple[float, float] | None = None
     feedforward: float | None = None
@@ -201,10 +215,35 @@ class Event(Table):
         self._check(checks.flag, "automatic")
         if self.automatic and self.manual is not None:
             raise InputError("manual and automatic are both set; give each its own event")
-        if self.ramp is not None and self.setpoint is None:
-            raise checks.missing(["setpoint"], "add the one that the ramp ends at")
+        self._check(checks.optional(checks.number), "speed", "accel", "holdback", "timeout", above=0)
+        self._check(checks.optional(checks.number), *FEED_FORWARD)
+        self._check(checks.optional(_segments), "profile")
+        self._check_setpoint()
         if not self.label:
             raise InputError("t is all that the event holds; add a setpoint, a load or another change")
+
+    def _check_setpoint(self) -> None:
+        given = self.to_dict()
+        for key, needed, remedy in (
+            ("ramp", "setpoint", "add the one that the ramp ends at"),
+            ("speed", "setpoint", "add the one that the move ends at"),
+            ("speed", "accel", "a move needs both speed and accel"),
+            *((key, "speed", f"{key} belongs to a move") for key in ("accel", *FEED_FORWARD)),
+            ("holdback", "profile", "holdback belongs to a profile"),
+            ("timeout", "holdback", "timeout is how long a holdback may wait"),
+        ):
+            if key in given and needed not in given:
+                raise checks.missing([needed], remedy)
+        for one, other in (("profile", "setpoint"), ("speed", "ramp")):
+            if one in given and other in given:
+                raise InputError(f"{one} and {other} are both set; give each its own event")
+
+    @property
+    def setpoints(self) -> list[float]:
+        """Each that it aims at, in turn."""
+        if self.profile:
+            return [segment[0] for segment in self.profile]
+        return [] if self.setpoint is None else [self.setpoint]
 
     @property
     def label(self) -> str:
@@ -213,7 +252,7 @@ class Event(Table):
 
     def label_in(self, y_unit: str, u_unit: str) -> str:
         """`label`, with these units."""
-        units = dict.fromkeys(("setpoint", "spike"), y_unit)
+        units = dict.fromkeys(("setpoint", "spike", "holdback"), y_unit)
         units |= dict.fromkeys(("load", "manual", "feedforward"), u_unit)
         changes = []
         for key, value in self.to_dict().items():
@@ -223,12 +262,27 @@ class Event(Table):
                 changes.append((f"{KINDS[value['type']].part} {value['type'].replace('-', ' ')}", None))
             elif key == "limits":
                 changes.append((f"limits {value[0]:g} to {value[1]:g} {u_unit}".rstrip(), None))
+            elif key == "profile":
+                changes.append((f"profile of {len(value)} segment{'s' * (len(value) > 1)}", None))
             elif units.get(key):
                 changes.append((f"{key} {value:g} {units[key]}", None))
-            elif key not in ("t", "expect"):
+            elif key not in ("t", "expect", "timeout", *FEED_FORWARD):
                 changes.append((key, value))
         words = (f"{key} {value:g}" if type(value) in (int, float) else key for key, value in changes)
         return ", ".join(words)
+
+
+def _segments(key: str, value: Any) -> tuple[tuple[float, ...], ...]:
+    form = "[setpoint, seconds to reach it], or [setpoint, seconds to reach it, seconds to stay]"
+    if not (isinstance(value, list | tuple) and value):
+        raise InputError(f"{key} is {checks.shown(value)}; write a list of segments, each {form}")
+    segments = []
+    for index, row in enumerate(value):
+        if not (isinstance(row, list | tuple) and len(row) in (2, 3)):
+            raise InputError(f"{key}[{index}] is {checks.shown(row)}; write {form}")
+        times = (checks.number(f"{key}[{index}]'s time", each, least=0) for each in row[1:])
+        segments.append((checks.number(f"{key}[{index}]'s setpoint", row[0]), *times))
+    return tuple(segments)
 
 
 def limits(key: str, value: Any, names: tuple[str, ...] = RUN_LIMITS) -> dict[str, float]:

@@ -48,6 +48,7 @@ _COMMENTS = {
         "settling": "seconds to stay within 2 % of it",
         "peak": "the largest error after a disturbance",
         "final_error": "at the end of each event",
+        "tracking": "the largest error during a ramp, a profile or a move",
     },
 }
 _SENSOR = """

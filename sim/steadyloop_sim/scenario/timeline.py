@@ -1,6 +1,7 @@
 """Everything that acts on a loop from outside: setpoint, load, the plant's parameters, noise and faults.
 
-None of it depends on the controller, so `timeline` can lay a whole run out in advance.
+None of it depends on the controller, but for the setpoint of steering.py. So `timeline` can lay
+a whole run out in advance.
 """
 
 import math
@@ -34,7 +35,7 @@ def check_controller_takes(event: Event, controller: Any) -> None:
 
 
 def divergence_limits(scenario: ScenarioModel) -> tuple[float, float]:
-    low, high = scenario.y_range
+    low, high = scenario.y_span
     return low - _DIVERGED * (high - low), high + _DIVERGED * (high - low)
 
 
@@ -57,11 +58,11 @@ class Conditions:
         least, most = divergence_limits(scenario)
         if not least <= start <= most:
             raise InputError(f"{place}plant starts at y = {start:g}, far outside y_range; check both")
-        low, high = scenario.y_range
+        low, high = scenario.y_span
         self.setpoint = wrapped(start, low, high) if scenario.wraps else min(max(start, low), high)
         self._ramp = (0, 0, 0.0)  # its last sample, its length, and how far it moves
         self._sample = Sample(wraps=scenario.wraps)  # for the setpoint in counts, as a board moves it
-        self._sample.aim(read_counts(self.setpoint, low, high, 16))
+        self._sample.aim(read_counts(self.setpoint, *scenario.y_range, 16))
         self._words: Any = View(self._sample.w, lay_out(State)[0])
         self._counts, self._counted = self._words.r, 0  # that setpoint, and the sample that it is for
         self.load = 0.0
@@ -135,6 +136,11 @@ class Conditions:
             advance(self._words, k - self._counted)
             self._counts, self._counted = self._words.r, k
         return self._counts
+
+    def ramp_words(self, k: int) -> Any:
+        """The words of a sample whose setpoint, and any ramp, are those at k."""
+        self.counts_at(k)
+        return self._sample.w
 
     def sensor(self, k: int) -> Effect:
         """What the sensor makes of y at sample k. Call it once a sample."""

@@ -53,15 +53,18 @@ class WiringTable(Table):
     min_on: Sides = None
     min_off: Sides = None
     start_delay: float | None = None
+    store: str | None = None
 
     def __post_init__(self) -> None:
-        self._check(checks.optional(checks.string), "board")
+        self._check(checks.optional(checks.string), "board", "store")
         self._check(checks.optional(checks.whole), *PINS, "pwm_frequency")
         self._check(checks.choice, "output", options=OUTPUTS)
         self._check(checks.optional(checks.number), "watchdog", above=0)
         self._check(checks.optional(checks.number), "min_drive", "dead_zone", "start_delay", least=0)
         self._check(checks.optional(checks.number), "safe")
         self._check(checks.optional(_sides), "window", "least", "gain", "min_on", "min_off")
+        if self.store == "" or (self.store or "").endswith((".py", "/")):
+            raise InputError(f"store is '{self.store}'; name a file for the board, such as settings.json")
         if self.window == 0:
             raise InputError("window is 0; make it greater than 0")
         self._check_together()

@@ -16,6 +16,10 @@ import numba
 from numba import extending
 
 from steadyloop.generated.check import check
+from steadyloop.generated.steer_move import steer_move
+from steadyloop.generated.steer_profile import steer_profile
+from steadyloop.parts.loop import IN_USE
+from steadyloop.parts.words import BIAS
 from steadyloop_sim.inliner import flatten
 
 # Numba's annotations leave out some of the options that these two take.
@@ -41,7 +45,9 @@ def _step(self: Any, r: Any, y: Any) -> FunctionType | None:
 
 
 # What `self` is to the compiled `take`. The functions below are its methods; a schedule has `law_step` too.
-Sample = collections.namedtuple("Sample", "w ring bounds law guard")
+Sample = collections.namedtuple("Sample", "w ring bounds law guard profile move")
+# And to a profile's kernel or a move's. `feeds` has the place of the feed in `law_w`, and the events' feed.
+Steering = collections.namedtuple("Steering", "w sample rows law_w feeds")
 
 
 def _law_step(self: Any, r: Any, y: Any) -> Any:
@@ -60,6 +66,30 @@ def _clock(self: Any) -> Any:
     return 0
 
 
+def _steer(self: Any, y: Any, overruns: Any) -> Any:
+    if len(self.profile.w):
+        return steer_profile(self.profile, y, overruns)
+    return steer_move(self.move, y, overruns)
+
+
+def _unsteered(self: Any, y: Any, overruns: Any) -> Any:
+    return y
+
+
+@_overload_method(numba.types.BaseNamedTuple, "steer", jit_options=_OPTIONS, strict=False)
+def _steer_if_asked(self: Any, y: Any, overruns: Any) -> FunctionType:
+    """Most scenarios need not wait for those two to compile."""
+    chosen: Any = _unsteered if self.types[-1] == numba.types.none else _steer
+    return _rebuilt(chosen, {})
+
+
+def _feed(self: Any, u: Any) -> Any:
+    at, u = self.feeds[0], min(max(u + self.feeds[1], -65535), 65535)
+    self.law_w[at] = u + BIAS
+    if u:
+        self.law_w[at + 1] |= IN_USE
+
+
 def _add_method(function: Any) -> None:
     overload = _overload_method(
         numba.types.BaseNamedTuple, function.__name__[1:], jit_options=_OPTIONS, strict=False
@@ -67,7 +97,8 @@ def _add_method(function: Any) -> None:
     overload(functools.wraps(function)(lambda *_: _rebuilt(function, {})))
 
 
-for _method in (_law_step, _law_step_counts, _check, _clock):
+_METHODS = (_check, _steer, _feed)
+for _method in (_law_step, _law_step_counts, _check, _clock, _feed):
     _add_method(_method)
 
 
@@ -77,7 +108,9 @@ def specialised(function: Any, signature: Any, **parts: Any) -> Any:
     Numba checks its disk cache against one source file only, and would go on running a law that has since
     been edited. So the cached function is named after everything that went into it.
     """
-    contents = repr([_OPTIONS, *_contents(function, parts), *_contents(_check, {})])
+    contents = repr(
+        [_OPTIONS, *_contents(function, parts), *(each for own in _METHODS for each in _contents(own, {}))]
+    )
     rebuilt = _rebuilt(function, parts)
     rebuilt.__qualname__ += "_" + hashlib.sha256(contents.encode()).hexdigest()[:20]
     try:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from steadyloop import to_counts
+from steadyloop.loops.guard import HELD_BACK_TEXT
 from steadyloop.loops.link_sample import LinkSample
 from steadyloop_sim.inliner import from_parts
 from steadyloop_sim.inputs.errors import InputError
@@ -17,11 +18,14 @@ from steadyloop_sim.runs.simulation import simulate
 from steadyloop_sim.runs.trace import Trip
 from steadyloop_sim.scenario import Scenario, controllers
 from steadyloop_sim.scenario.sensing import reading
-from steadyloop_sim.scenario.timeline import divergence_limits, events_by_step, timeline
+from steadyloop_sim.scenario.steering import Steering, is_steered, with_feed_forward
+from steadyloop_sim.scenario.timeline import Conditions, divergence_limits, events_by_step, timeline
 
 Gains = Mapping[str, Any]
 
 _COMMANDS = {"controller", "manual", "automatic", "limits", "feedforward"}
+_NONE = np.zeros(0, dtype=np.int32)
+_EXTRAS, _FEED = 3, 2  # in a law's layout, and among its extras
 
 
 class Refused(InputError):
@@ -87,15 +91,23 @@ class CompiledLoop(PlainLoop):
         laid_out = timeline(scenario)
         self._models, self._r = laid_out.models, laid_out.setpoint
         self._keywords = scenario.controller_keywords()
-        self._due = events_by_step(scenario)
+        self._due = {
+            k: [with_feed_forward(scenario, event) for event in events]
+            for k, events in events_by_step(scenario).items()
+        }
+        self._first_r = Conditions(scenario).setpoint
 
-        law, model = scenario.build_controller(), self._models[0]
+        law = scenario.build_controller()
         self._class = controllers.class_of(scenario.controller)
         driven: Any = type(getattr(law, "law", law))
         self._guard, actuator = scenario.build_guard(), scenario.build_actuator()
-        self._kernel = kernel_for(
-            self._class, driven, model.advance, model.output, actuator and actuator.deliver
-        )
+        self._steered = is_steered(scenario)
+        self._kernels = {  # An event may give a motor friction.
+            each.advance: kernel_for(
+                self._class, driven, each.advance, each.output, actuator and actuator.deliver, self._steered
+            )
+            for each in self._models.values()
+        }
         sample = LinkSample(to_counts(scenario.safe_output, scenario.u_range))
         sample.use(law, self._guard)
         if self._guard:
@@ -129,14 +141,20 @@ class CompiledLoop(PlainLoop):
         self._held = (reading(self._y0, [0.0], *self._sensor[1:]), scenario.resting_input, -1)
 
         # The kernel runs from one change of plant, or command to the law, to the next.
-        commands = [k for k, due in self._due.items() if any(_COMMANDS & e.to_dict().keys() for e in due)]
+        told = _COMMANDS | ({"setpoint", "profile"} if self._steered else set())
+        commands = [k for k, due in self._due.items() if any(told & e.to_dict().keys() for e in due)]
         cuts = sorted({*self._models, *commands, *(k for k in self._outputs.steps if k < scenario.steps)})
         self._stretches = list(zip(cuts, [*cuts[1:], scenario.steps], strict=True))
 
     def trace(self, gains: Gains) -> Trace:
         scenario, steps = self.scenario, len(self._r)
         law = self._build({**self._keywords, **gains})
-        guard_w, *other_words = (words.copy() for words in self._extras)
+        guard_w, sample_w, *actuator_w = (words.copy() for words in self._extras)
+        steering, r, laid_out, steering_w = None, self._r, self._timeline, [_NONE] * 4
+        if self._steered:
+            steering = Steering(scenario, self._y0, self._first_r)
+            r, laid_out = np.empty(steps), (np.empty(steps, dtype=np.int64), *laid_out[1:])
+            sample_w = steering.words_for(sample_w)
         outputs = copy.copy(self._outputs)
         guard: Any = copy.copy(self._guard)
         y, u, held = np.empty(steps + 1), np.empty(steps), np.array(self._held, dtype=float)
@@ -147,6 +165,8 @@ class CompiledLoop(PlainLoop):
         for first, end in self._stretches:
             model = self._models.get(first, model)
             for event in self._due.get(first, ()):
+                if steering:
+                    steering.change(event)
                 for command in outputs.of_event(event, first):
                     command.send(law)
                 if event.controller:
@@ -161,16 +181,22 @@ class CompiledLoop(PlainLoop):
             if guard:
                 guard.w = guard_w
                 guard.limit_counts(*getattr(law, "_limits", (0, 65535)))
-            words = np.asarray(law.w), np.asarray(getattr(law, "law", law).w), guard_w, *other_words
-            k = self._kernel(
-                first, end, words, model.p, model.delay, run, self._timeline, self._rig, self._sensor
+            if steering:
+                outputs.feed_with(steering.fed).send(law)
+                steering_w = _words_of(steering, law, outputs.feed_with(0).u)
+            laws = np.asarray(law.w), np.asarray(getattr(law, "law", law).w)
+            words = *laws, guard_w, sample_w, *actuator_w, *steering_w
+            k = self._kernels[model.advance](
+                first, end, words, model.p, model.delay, run, laid_out, self._rig, self._sensor
             )
+            if steering:
+                r[first:k] = steering.in_units(laid_out[0][first:k])
             if diverged := not self._finite[0] <= y[k] <= self._finite[1]:
                 break
         tripped = None
         if held[2] >= 0:
-            tripped = Trip(round(int(held[2]) * scenario.dt, 12), guard.cause)
-        return Trace(self._r[:k], y[:k], u[:k], diverged, tripped)
+            tripped = Trip(round(int(held[2]) * scenario.dt, 12), guard.cause if guard else HELD_BACK_TEXT)
+        return Trace(r[:k], y[:k], u[:k], diverged, tripped)
 
     def _build(self, keywords: Gains) -> Any:
         try:
@@ -178,3 +204,11 @@ class CompiledLoop(PlainLoop):
         except (ValueError, ArithmeticError) as error:
             raise Refused(str(error)) from None
         return controllers.started(law, self.scenario.controller, self.scenario.plant)
+
+
+def _words_of(steering: Steering, law: Any, fed: int) -> list[Any]:
+    """For the kernel: a profile's words and rows, the move's words, and where to add its feed to `fed`."""
+    profile = steering.sample.steering
+    own = [np.asarray(profile.w), np.asarray(profile.rows)] if hasattr(profile, "rows") else [_NONE] * 2
+    at = getattr(law, "law", law)._layout[_EXTRAS] + _FEED
+    return [*own, np.asarray(steering.move.w), np.array([at, fed], dtype=np.int32)]

@@ -4,12 +4,13 @@ import contextlib
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from steadyloop_sim.analysis.operating import OperatingPoint, operating_point
 from steadyloop_sim.laws.schedule import in_force
 from steadyloop_sim.linear.small_signal import NotLinear
 from steadyloop_sim.scenario import Scenario
-from steadyloop_sim.scenario.tables import Event
+from steadyloop_sim.scenario.tables import OF_THE_SETPOINT, Event
 from steadyloop_sim.scenario.timeline import Conditions
 from steadyloop_sim.tuning.knobs import Knob
 
@@ -64,15 +65,12 @@ def _served(scenario: Scenario, at: float, points: Sequence[OperatingPoint]) -> 
 
 def _setpoints_only(scenario: Scenario) -> Scenario:
     """The scenario's setpoint changes, or else a step across a tenth of `y_range`."""
+    kept = ("t", "expect", *OF_THE_SETPOINT)
     events = [
-        Event(t=event.t, setpoint=event.setpoint, ramp=event.ramp, expect=event.expect)
-        for event in scenario.events
-        if event.setpoint is not None
+        Event(**{key: getattr(each, key) for key in kept}) for each in scenario.events if each.setpoints
     ]
     rest, (low, high) = Conditions(scenario).setpoint, scenario.y_range
-    if all(
-        abs(event.setpoint - rest) < (high - low) / 1000 for event in events if event.setpoint is not None
-    ):
+    if all(abs(setpoint - rest) < (high - low) / 1000 for setpoint in scenario.setpoints):
         events = [Event(t=0, setpoint=rest + (high - low) / (10 if 2 * rest < low + high else -10))]
     return scenario.replace(events=events)
 
@@ -89,12 +87,11 @@ def _disturbances_only(scenario: Scenario) -> Scenario:
     )
     events = list(scenario.events)
     if free:
+        steady: dict[str, Any] = dict.fromkeys(OF_THE_SETPOINT)
         events = [
-            dataclasses.replace(
-                event, setpoint=None, ramp=None, expect={} if event.setpoint is not None else event.expect
-            )
+            dataclasses.replace(event, **steady, expect={} if event.setpoints else event.expect)
             for event in events
-            if event.to_dict().keys() - {"t", "setpoint", "ramp", "expect"}
+            if event.to_dict().keys() - {"t", "expect", *OF_THE_SETPOINT}
         ]
     if not any(event.load for event in events):
         start = 0 if free else (scenario.steps - 1) // 2 * scenario.dt

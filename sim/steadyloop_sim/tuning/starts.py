@@ -166,7 +166,6 @@ def _rounded(value: Any) -> Any:
 
 def largest_error(scenario: Scenario) -> float:
     """The largest step of the setpoint, but never so small that the sensor's noise would count as one."""
-    events = sorted(scenario.events, key=lambda event: event.t)
-    setpoints = [Conditions(scenario.replace(events=[])).setpoint]
-    setpoints += [event.setpoint for event in events if event.setpoint is not None]
+    setpoints = [Conditions(scenario.replace(events=[])).setpoint, *scenario.setpoints]
+    setpoints = np.clip(setpoints, *scenario.y_range).tolist() if scenario.sensing.travel else setpoints
     return float(max([np.ptp(scenario.y_range) / 20, 30 * sensor_noise(scenario), *abs(np.diff(setpoints))]))

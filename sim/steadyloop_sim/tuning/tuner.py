@@ -144,7 +144,7 @@ def _check_tunable(scenario: Scenario, goal: Goal) -> None:
         raise InputError(
             "event is missing, so all gains score alike; add an [[event]] with a setpoint or a load"
         )
-    if goal.max_overshoot is not None and all(event.setpoint is None for event in scenario.events):
+    if goal.max_overshoot is not None and not scenario.setpoints:
         raise InputError("an overshoot limit needs a setpoint step; add one, or limit peak in [expect]")
 
 

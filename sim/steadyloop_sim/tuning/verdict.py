@@ -72,7 +72,10 @@ def _run_on(run: Run) -> Run:
 
 def _idle(run: Run, error: float) -> bool:
     """y has not come half way. A smaller offset, such as a P law's, may be what its user wants."""
-    return any(event.kind == "setpoint" for event in run.events) and error > abs(run.error).max() / 2
+    return (
+        any(event.kind in ("setpoint", "profile") for event in run.events)
+        and error > abs(run.error).max() / 2
+    )
 
 
 def _grows(run: Run, longer: Run) -> bool:
