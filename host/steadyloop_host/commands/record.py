@@ -6,6 +6,7 @@ from pathlib import Path
 
 from steadyloop_host.commands import BOARD_FAILED, INTERRUPTED, print_json
 from steadyloop_host.errors import BoardError
+from steadyloop_sim.inputs.errors import InputError
 
 _STATUS = {"settled": 0, "held": 0, "lost": BOARD_FAILED, "interrupted": INTERRUPTED}
 
@@ -25,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("FROM", "TO"),
         help="hold u at FROM until y rests, then step it to TO",
     )
+    add("--loop", metavar="NAME", help="which loop, if the board has several")
     add("--hold", type=float, metavar="SECONDS", help="hold the step this long (default: until y settles)")
     add("--out", type=Path, required=True, metavar="FILE", help="the log to write (.csv)")
     add("--force", action="store_true", help="overwrite FILE if it exists")
@@ -41,7 +43,10 @@ def main(args: argparse.Namespace) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # a closed terminal
         signal.signal(signal.SIGHUP, signal.default_int_handler)
-    with attach(args.board) as loop, Chart() as chart:
+    with attach(args.board, loop=args.loop) as loop, Chart() as chart:
+        if args.loop is None and len(loops := loop.loops()) > 1:
+            names = ", ".join(each.facts.name for each in loops)
+            raise InputError(f"the board has {len(loops)} loops; choose one of {names} with --loop")
         test = record(loop, *args.step, hold=args.hold, on_rows=chart.update)
     summary = test.summary()
     if summary["rows"]:

@@ -3,6 +3,7 @@
 samples     rows of r, y, u and the terms, and a history of them in bounded memory
 facts       what a loop is, and how it is doing
 reports     the board's answers, from frames to rows
+details     what a loop says of its profile, its moves, its store and its neighbours
 live        the client for any served loop
 served      a loop on a rig, whose main.py calls `loop.serve()`
 simulated   a scenario's plant here, with its controller on a board

@@ -35,11 +35,18 @@ class Facts:
     guard: dict[str, Any] | None = None
     wiring: dict[str, Any] = field(default_factory=dict)
     sensor: dict[str, Any] = field(default_factory=dict)
+    store: str | None = None  # the file on the board
+    moves: bool = False  # A new setpoint is reached as the last move's was.
+    travel: tuple[float, float] | None = (
+        None  # an encoder's. Then these are the sizes of a count and an edge:
+    )
+    travel_unit: float = 0.0
+    edge: float = 0.0
 
     @property
     def y_limits(self) -> tuple[float, float]:
         """The guard's, or else the sensor's span."""
-        return (self.guard or {}).get("y_limits") or self.y_range
+        return (self.guard or {}).get("y_limits") or self.travel or self.y_range
 
     @property
     def sensor_period(self) -> float:
@@ -71,7 +78,10 @@ class Facts:
         """Scale rows from periods and counts, in place."""
         (y_low, y_high), (u_low, u_high) = self.y_range, self.u_range
         rows[:, T] *= self.dt
-        rows[:, R:U] = y_low + rows[:, R:U] / 65535 * (y_high - y_low)
+        if self.travel:
+            rows[:, R:U] *= self.travel_unit
+        else:
+            rows[:, R:U] = y_low + rows[:, R:U] / 65535 * (y_high - y_low)
         rows[:, U:] *= (u_high - u_low) / 65535
         rows[:, U:TERMS] += u_low
         rows[:, TERMS + (self.terms.index("i") if "i" in self.terms else 0)] += u_low
@@ -93,6 +103,16 @@ class State:
     bad_readings: int = 0  # that the guard kept from the law
     lost: int = 0
     thinning: int = 1  # periods to a row
+    running: bool = True  # A loop beside others may have stopped, while its board goes on answering.
+    failed: str | None = None  # the error that stopped such a loop, if that was no trip
+    segment: int | None = None  # of a profile, from 0, and how many it has
+    segments: int = 0
+    held_back: bool = False
+    ahead: list[tuple[float, float]] = field(
+        default_factory=list
+    )  # its next corners: seconds from now, and r
+    unsaved: bool = False  # A change has yet to reach the store.
+    store_note: str = ""
 
     def follow(self, rows: Floats) -> None:
         if len(rows) and not math.isnan(rows[-1, Y]):

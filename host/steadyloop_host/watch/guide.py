@@ -64,6 +64,9 @@ class Guide:
         self._pool = self._pool or multiprocessing.get_context("spawn").Pool(1, _prepare)
         return self._pool
 
+    def forget(self) -> None:
+        self._fit = None
+
     async def fit(self, test: StepTest, order: int | None) -> dict[str, Any]:
         checks.optional(checks.whole)("order", order, least=1, most=2)
         if self._fit is None or self._fitted != (test, order):

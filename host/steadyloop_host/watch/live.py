@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from steadyloop_host.errors import BoardError
 from steadyloop_host.link.frames import Frame
 from steadyloop_host.link.requests import Link
 from steadyloop_host.watch import samples
+from steadyloop_host.watch.details import Details
 from steadyloop_host.watch.facts import Facts, State
-from steadyloop_host.watch.reports import Reader, Report, Timeline, facts_of
+from steadyloop_host.watch.reports import UNNAMED, Reader, Report, Timeline, facts_of
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.plants import Lags
@@ -33,10 +35,13 @@ class LiveLoop:
 
     facts: Facts
 
-    def __init__(self, link: Link, board: str, number: int = 0) -> None:
+    def __init__(self, link: Link, board: str, number: int = 0, *, beside: "LiveLoop | None" = None) -> None:
         self.state = State()
         self._link, self._board, self._number = link, board, number
-        self._reader, self._timeline = Reader(), Timeline()
+        self._all: dict[int, Any] = beside._all if beside else {}  # the loops on this link, by number
+        self._all[number] = self
+        self._reader: Reader = beside._reader if beside else Reader()
+        self._timeline, self._details = Timeline(), Details()
         self._reports: list[Report] = []  # not yet taken in
         self._rows: list[Floats] = []
         self._failure: BoardError | None = None
@@ -46,10 +51,18 @@ class LiveLoop:
         link.listener = self._hear
         self._command(wire.REPORT)
 
-    def poll(self) -> Floats:
+    def loops(self) -> "list[LiveLoop]":
+        """All that the board serves, this one among them. Each must be polled, to have all its rows."""
+        return [self]
+
+    def refresh(self) -> None:
+        """Bring `state` up to date now."""
+        self._command(wire.REPORT)
+
+    def poll(self, *, wait: bool = True) -> Floats:
         """Wait a moment, and return the rows since the last call. Raises BoardError if the loop has gone."""
         try:
-            if not self._rows:
+            if not self._rows and (wait or self._is_due()):
                 self._advance()
         except BoardError:
             if not (self._rows and self._failure):  # Else they go first, and the next call raises.
@@ -62,7 +75,11 @@ class LiveLoop:
         if not low <= checks.number("setpoint", setpoint) <= high:
             whose = "y_range" if (low, high) == self.facts.y_range else "the guard's limits"
             raise InputError(f"setpoint is {setpoint:g}, outside {whose} of {low:g} to {high:g}")
-        self._command(wire.AIM, to_counts(setpoint, self.facts.y_range))
+        if self.facts.moves or self.facts.travel:
+            self._link.upload(json.dumps(setpoint).encode())
+            self._command(wire.MOVE)
+        else:
+            self._command(wire.AIM, to_counts(setpoint, self.facts.y_range))
 
     def manual(self, u: float | None = None) -> None:
         """Hold `u`; or by default the output that the board has when it hears this."""
@@ -75,7 +92,7 @@ class LiveLoop:
         self._command(wire.AUTOMATIC)
 
     def stop(self) -> None:
-        """Hold the safe output, until `manual` or `automatic`. The loop goes on measuring."""
+        """Each of the board's loops holds its safe output until `manual` or `automatic`, and measures on."""
         self._command(wire.STOP)
 
     def test(self, u: float) -> None:
@@ -117,6 +134,9 @@ class LiveLoop:
         """Let a little time pass, and ask for a report."""
         raise NotImplementedError
 
+    def _is_due(self) -> bool:
+        return True
+
     def _change(self, law: str, keywords: dict[str, Any]) -> None:
         gains = {key: value for key, value in keywords.items() if key not in ("dt", "y_range", "u_range")}
         text = json.dumps([law, gains], separators=(",", ":")).encode()
@@ -140,6 +160,8 @@ class LiveLoop:
                 self._exchange(wire.REPORT)
             if self._reports[-1].revision != self._revision:
                 self._describe(self._exchange(wire.DESCRIBE))
+            if self._details.are_old_for(self._reports[-1]):
+                self._details = Details(self._exchange(wire.DETAILS))
         except BoardError as error:
             self._failure = error
             raise
@@ -160,6 +182,8 @@ class LiveLoop:
 
     def _describe(self, description: str) -> None:
         self._revision, self.facts = facts_of(description, self._board)
+        if self.facts.name == UNNAMED and self._reports[-1].loops > 1:
+            self.facts = replace(self.facts, name=f"loop {self._number + 1}")
 
     def _hear(self, frame: Frame) -> None:
         where = f"the board on {self._link.channel.name}"
@@ -170,10 +194,18 @@ class LiveLoop:
                 f"{where} did not hear this computer for {wire.LEASE} s, or its program left serve(). "
                 "It ended any test."
             )
-        if not (report := self._reader.take(frame)) or report.loop != self._number:
+        if not (report := self._reader.take(frame)):
             return
-        self._reports.append(report)
+        if loop := self._all.get(report.loop):
+            loop._reports.append(report)
         if report.flags & wire.ENDED:
+            ended = [each for at, each in self._all.items() if each is loop or not report.is_running(at)]
+            if report.loops > 1 and any(map(report.is_running, self._all)):
+                return  # The board goes on answering, and each loop's next report tells how it is.
+            for each in ended if report.loops > 1 else ():
+                each.state.ended, each.state.u = True, each.facts.safe
+            if not ended:
+                return
             kind, _, cause = self._reader.text.partition(": ")
             unknown = report.flags & wire.UNKNOWN
             output = (
@@ -182,12 +214,14 @@ class LiveLoop:
                 else "It set the safe output."
             )
             if kind == "Tripped":
-                self.state.tripped = cause
+                for each in ended:
+                    each.state.tripped = cause
                 raise BoardError(f"the guard tripped: {cause}. {output}")
             raise BoardError(f"the loop stopped{kind and f' on {kind}: {cause}'}. {output}")
 
     def _take(self, report: Report) -> None:
         state, flags = self.state, report.flags
+        self.facts = self._details.add_to(self.facts)
         if len(rows := self._timeline.rows(report, self.facts)):
             self._rows.append(rows)
             state.follow(rows)
@@ -203,4 +237,6 @@ class LiveLoop:
         state.step_us, state.overruns = report.step_us, report.overruns
         state.bad_readings = report.bad_readings
         state.lost, state.thinning = self._timeline.lost, self._timeline.thinning
+        if not flags & wire.ENDED:
+            self._details.update(state, report, self.facts)
         self._stops, self._latest = report.stops, report

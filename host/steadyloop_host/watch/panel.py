@@ -13,6 +13,7 @@ from steadyloop_host.errors import BoardError
 from steadyloop_host.watch import samples, step_test
 from steadyloop_host.watch.facts import settings_of, tidy
 from steadyloop_host.watch.guide import LAWS, Guide
+from steadyloop_host.watch.live import LiveLoop
 from steadyloop_host.watch.simulated import FAULTS, SimulatedLoop
 from steadyloop_host.watch.station import Station
 from steadyloop_sim.inputs import checks
@@ -57,6 +58,8 @@ class Panel:
             "facts": {**vars(facts), "y_limits": facts.y_limits, "settings": settings_of(facts.controller)},
             "state": dataclasses.asdict(state)
             | {"t": now, "r": tidy(state.r, facts.y_range), "u": tidy(state.u, facts.u_range)},
+            "loops": [_in_brief(each) for each in station.loops],
+            "selected": station.selected,
             "laws": LAWS,
             "labels": {name: law.label for name, law in RECORDS.items()},
             "trouble": station.trouble,
@@ -80,6 +83,13 @@ class Panel:
             "lines": dict(zip(_COLUMNS, lines, strict=False))
             | {"terms": lines[samples.TERMS :][: len(facts.terms)]},
         }
+
+    @_request
+    async def select(self, number: int) -> None:
+        """Operate another of the board's loops. A model and its gains were for the last one."""
+        checks.whole("number", number, most=len(self._station.loops) - 1)
+        await asyncio.wrap_future(self._station.do(lambda: self._station.select(number), needs_loop=False))
+        self._guide.forget()
 
     @_request
     async def setpoint(self, value: float, seen: int | None = None) -> None:
@@ -208,6 +218,12 @@ class Panel:
         if not ((test := self._station.test) and test.outcome):
             raise InputError("there is no log yet; run a step test to its end")
         return test
+
+
+def _in_brief(loop: LiveLoop) -> dict[str, Any]:
+    facts, state = loop.facts, loop.state
+    told = {name: getattr(state, name) for name in ("y", "mode", "tripped", "running")}
+    return told | {name: getattr(facts, name) for name in ("name", "y_unit", "y_range")}
 
 
 def _rounded(rows: np.ndarray) -> list[np.ndarray]:

@@ -23,6 +23,7 @@ from steadyloop_sim.scenario.controllers import table_of
 
 _PERIODS = 1 << 30  # The board's count wraps here.
 _LONGEST_LABEL = 80
+UNNAMED = "rig"
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,21 @@ class Report:
     @property
     def bad_readings(self) -> int:
         return next((_wide(frame) for frame in self.records if frame[0] == wire.BAD), 0)
+
+    def more(self, key: int) -> tuple[int, int] | None:
+        return next(((a, b) for op, number, a, b in self.records if (op, number) == (wire.MORE, key)), None)
+
+    def wide(self, key: int) -> int | None:
+        found = self.more(key)
+        return found[0] << 15 | found[1] if found else None
+
+    @property
+    def loops(self) -> int:
+        """How many the board serves."""
+        return (self.more(wire.NEIGHBOURS) or (1, 0))[0]
+
+    def is_running(self, number: int) -> bool:
+        return bool((self.more(wire.NEIGHBOURS) or (1, 1))[1] >> number & 1)
 
 
 class Reader:
@@ -87,6 +103,7 @@ class Timeline:
         self.thinning = 1
         self._periods = 0
         self._next: int | None = None  # by the board's count
+        self._position: float | None = None  # the last y of a loop with a travel, in counts
 
     def rows(self, report: Report, facts: Facts) -> Floats:
         found: list[list[float]] = []
@@ -115,8 +132,27 @@ class Timeline:
         if found:
             rows[:, : samples.TERMS] = found
             rows[:, samples.TERMS :] = terms
+            if facts.travel:
+                self._unwrap(rows, report)
             facts.to_units(rows)
         return rows
+
+    def _unwrap(self, rows: Floats, report: Report) -> None:
+        """Rows have the low 16 bits of each position. The report has the whole of the latest."""
+        known = ~np.isnan(rows[:, samples.Y])
+        if not known.any():
+            return
+        y = np.unwrap(rows[known, samples.Y], period=0x10000)
+        near = (report.wide(wire.WIDE_Y) or 0) - wire.TERM_BIAS
+        if (
+            report.flags & wire.FULL and self._position is not None and known.all()
+        ):  # The latest is far ahead.
+            y += 0x10000 * round((self._position - y[0]) / 0x10000)
+        else:
+            y += 0x10000 * round((near - y[-1]) / 0x10000)
+        columns = rows[known, samples.R : samples.U]
+        rows[known, samples.R : samples.U] = y[:, None] + (columns - y[:, None] + 0x8000) % 0x10000 - 0x8000
+        self._position = float(y[-1])
 
     def _skip(self, periods: int, found: list[list[float]]) -> None:
         if 0 < periods < _PERIODS // 2:  # Else the program has started its loop again, and the count with it.
@@ -137,7 +173,7 @@ def facts_of(description: str, board: str) -> tuple[int, Facts]:
         about = checks.table("loop.about", about or {})
         labels: dict[str, Any] = {
             key: checks.string(f"loop.about's {key}", about.get(key, default))[:_LONGEST_LABEL]
-            for key, default in (("name", "rig"), ("y_unit", ""), ("u_unit", ""))
+            for key, default in (("name", UNNAMED), ("y_unit", ""), ("u_unit", ""))
         }
         y_range, u_range = checks.interval("y_range", y_range), checks.interval("u_range", u_range)
         law = next((row[0] for row in steadyloop.LAWS if row[2] == kind), None)

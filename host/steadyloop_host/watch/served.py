@@ -11,6 +11,7 @@ from steadyloop_host.link.channel import Channel
 from steadyloop_host.link.repl import Repl
 from steadyloop_host.link.rig import RigLink
 from steadyloop_host.watch.live import LiveLoop
+from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 
 __all__ = ["ServedLoop", "attach"]
@@ -27,8 +28,13 @@ _STAND_IN = (
 
 
 @contextmanager
-def attach(board: str = "auto", *, patience: float | None = None) -> Iterator["ServedLoop"]:
-    """Join the loop that is running on "auto", a port or a pyserial URL. It runs on after the block."""
+def attach(
+    board: str = "auto", *, patience: float | None = None, loop: str | None = None
+) -> Iterator["ServedLoop"]:
+    """Join the loop that is running on "auto", a port or a pyserial URL. It runs on after the block.
+
+    `loop` is the name of one of several. By default it is the first that was served.
+    """
     if board in KINDS:
         raise InputError(f"--board {board} starts a new board, which runs no loop. {_STAND_IN}")
     try:
@@ -38,12 +44,13 @@ def attach(board: str = "auto", *, patience: float | None = None) -> Iterator["S
         raise BoardError(cause + _STAND_IN * bool(simulated)) from None
     with opened as port:
         real = any(usb.port == port.name for usb in usb_ports())
-        loop = ServedLoop(Channel(port), patience or (PATIENCE if real else _EMULATOR_PATIENCE))
+        first = ServedLoop(Channel(port), patience or (PATIENCE if real else _EMULATOR_PATIENCE))
         try:
-            yield loop
+            yield first if loop is None else first.named(loop)
         finally:
             with suppress(BoardError):
-                loop.restore()
+                for each in list(first._all.values()):
+                    each.restore()
 
 
 def restart(board: str) -> None:
@@ -63,14 +70,38 @@ def restart(board: str) -> None:
 class ServedLoop(LiveLoop):
     """Made by `attach`."""
 
-    def __init__(self, channel: Channel, patience: float = PATIENCE, number: int = 0) -> None:
-        link = RigLink(channel, patience=patience)
-        _, runtime = link.greet()
-        link.patience = PATIENCE
-        super().__init__(link, f"{runtime} on {channel.name}", number)
+    def __init__(
+        self,
+        channel: Channel,
+        patience: float = PATIENCE,
+        number: int = 0,
+        *,
+        beside: "ServedLoop | None" = None,
+    ) -> None:
+        if beside:
+            link, board = beside._link, beside._board
+        else:
+            link = greeted = RigLink(channel, patience=patience)
+            board = f"{greeted.greet()[1]} on {channel.name}"
+            link.patience = PATIENCE
+        super().__init__(link, board, number, beside=beside)
         self._due = channel.now()
         self._stride = 1
         self._full_reports = 0  # in a row; below 0, that many that had room
+
+    def loops(self) -> list[LiveLoop]:
+        for number in range(self._latest.loops):
+            if number not in self._all:
+                ServedLoop(self._link.channel, number=number, beside=self)
+        return [self._all[number] for number in sorted(self._all)]
+
+    def named(self, name: str) -> "ServedLoop":
+        """The board's loop with that name."""
+        names = {loop.facts.name: loop._number for loop in self.loops()}
+        return self._all[names[checks.choice("loop", name, names)]]
+
+    def _is_due(self) -> bool:
+        return self._link.channel.now() >= self._due
 
     def _advance(self) -> None:
         channel = self._link.channel

@@ -13,7 +13,8 @@ from typing import Any
 from steadyloop.generated.sample_words import OWN
 from steadyloop.link import protocol as wire
 from steadyloop_host.errors import BoardError
-from steadyloop_host.pins.export import first_setpoint, operations, part_of
+from steadyloop_host.pins.export import part_of
+from steadyloop_host.pins.programme import first_setpoint, operations
 from steadyloop_host.pins.source import literal
 from steadyloop_host.session.board import Board, open_board
 from steadyloop_host.watch.live import LiveLoop
@@ -33,6 +34,7 @@ _HURRY = 2.0  # seconds in which a long test runs e times as far, so that none i
 _SPIKE = 0.2  # of y_range
 _BATCH = 50  # samples that one report has room for
 
+_TRAVEL = '__import__("steadyloop.loops.travel", None, None, ("Travel",)).Travel{}'
 _SET_UP = """\
 from steadyloop import Guard
 from steadyloop.loops.link_loop import LinkLoop
@@ -40,7 +42,7 @@ law, guard = _agent.law, {guard}
 if guard:
     guard.period = {period!r}
 {gains}
-loop = LinkLoop(law, {setpoint!r}, {safe!r}, guard, {dt!r}, {y_range!r}, {u_range!r})
+loop = LinkLoop(law, {setpoint!r}, {safe!r}, guard, {dt!r}, {y_range!r}, {u_range!r}, travel={travel})
 _agent.operate(loop)"""
 
 
@@ -52,6 +54,8 @@ def simulate(scenario: Scenario, board: str, image: StrPath | None = None) -> It
 
 class _Plant(Rig):
     """A rig whose setpoint and mode are the board's. `lines` are the statements that change those there."""
+
+    _steers = False
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario, endless=True)
@@ -82,7 +86,7 @@ class SimulatedLoop(LiveLoop):
         self._tested_at = 0.0  # when the last test began
         self._overruns = 0
         self._owed = 0.0  # periods
-        self._last = time.perf_counter()
+        self._last, travel = time.perf_counter(), scenario.sensing.travel
         self._remote.execute(
             _SET_UP.format(
                 guard=guard and f"Guard(**{literal(guard.settings(), 'guard')})",
@@ -93,6 +97,8 @@ class SimulatedLoop(LiveLoop):
                 y_range=scenario.y_range,
                 u_range=scenario.u_range,
                 gains=self._naming(law),
+                travel=travel
+                and _TRAVEL.format((travel.limits, travel.per_unit, scenario.y_range, self._plant.y, 16)),
             )
         )
         super().__init__(self._remote.link, f"{board.runtime}, against a simulated plant")
@@ -165,7 +171,7 @@ class SimulatedLoop(LiveLoop):
         if plant.lines:
             remote.execute("\n".join(plant.lines))
             plant.lines.clear()
-        u, step_us = self._link.call(wire.STEP, OWN, wire.NO_Y if y < 0 else y)
+        u, step_us = self._link.call(wire.STEP, OWN, wire.NO_Y if y < 0 else y & 0xFFFF)
         self._overruns += step_us > self.facts.dt * 1e6
         plant.apply(plant.heed(u))
         if plant.tripped:

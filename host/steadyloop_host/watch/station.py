@@ -4,10 +4,11 @@ import math
 import queue
 import threading
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from steadyloop_host.errors import BoardError
@@ -27,9 +28,21 @@ _MARKS = 200
 _UNDONE = 50
 
 
+@dataclass
+class _Record:
+    """What is kept of one loop, through any loss of its board."""
+
+    history: samples.History = field(default_factory=samples.History)
+    marks: deque[tuple[float, str]] = field(default_factory=lambda: deque(maxlen=_MARKS))
+    earlier: deque[dict[str, Any]] = field(default_factory=lambda: deque(maxlen=_UNDONE))
+    terms: tuple[tuple[str, ...], float] = ((), 0.0)  # their names, and since when
+    offset: float = 0.0  # of the history's time from the loop's
+
+
 class Station:
     """A context manager. Read its attributes from any thread; change the loop only through `do`.
 
+    It follows all of the board's `loops`, and operates the one that is selected, `loop`.
     With `on_cue` it waits for its first watcher, who then sees a simulation from its start.
     `trouble` says why there is no loop at present, and `news` why there was none before it last came back.
 
@@ -41,30 +54,28 @@ class Station:
     def __init__(
         self, opener: Opener, *, restart: Callable[[], object] | None = None, on_cue: bool = False
     ) -> None:
-        self.loop: LiveLoop
+        self.loops: list[LiveLoop] = []
+        self.selected = 0
         self.test: StepTest | None = None
         self.tests = self.returns = self.stops = 0
         self.test_began = 0.0
         self.trouble = self.news = ""
-        self.marks: deque[tuple[float, str]] = deque(maxlen=_MARKS)  # what the operator did, and when
-        self.earlier: deque[dict[str, Any]] = deque(maxlen=_UNDONE)  # controllers, for `undo`
         self.restart = restart
         self._opener = opener
-        self._history, self._lock = samples.History(), threading.Lock()
+        self._records: dict[int, _Record] = defaultdict(_Record)
+        self._lock = threading.Lock()
         self._jobs: queue.SimpleQueue[tuple[Callable[[], None], Future]] = queue.SimpleQueue()
         self._open = ExitStack()
         self._closing, self._cue = threading.Event(), threading.Event()
         if not on_cue:
             self._cue.set()
         self._thread = threading.Thread(target=self._run, daemon=True)
-        self._terms: tuple[tuple[str, ...], float] = ((), 0.0)  # their names, and since when
-        self._offset = 0.0  # of the history's time from this loop's
         self._heard, self._asked = time.monotonic(), math.inf
         self._halt: tuple[bool, bool] = (False, False)  # stopped and tripped, as last counted
         self._keep_stopped = False  # until the operator chooses a mode, whatever loop is joined
 
     def __enter__(self) -> Self:
-        self.loop = self._open.enter_context(self._opener(False))
+        self.loops = self._open.enter_context(self._opener(False)).loops()
         self._thread.start()
         return self
 
@@ -74,8 +85,23 @@ class Station:
         self._thread.join(_CLOSING)
 
     @property
+    def loop(self) -> LiveLoop:
+        loops = self.loops
+        return loops[min(self.selected, len(loops) - 1)]
+
+    @property
+    def marks(self) -> deque[tuple[float, str]]:
+        """What the operator did, and when."""
+        return self._records[self.selected].marks
+
+    @property
+    def earlier(self) -> deque[dict[str, Any]]:
+        """Controllers, for `undo`."""
+        return self._records[self.selected].earlier
+
+    @property
     def now(self) -> float:
-        return self.loop.state.t + self._offset
+        return self.loop.state.t + self._records[self.selected].offset
 
     @property
     def silent(self) -> bool:
@@ -126,16 +152,25 @@ class Station:
 
     def view(self, start: float, end: float, columns: int) -> Floats:
         self._cue.set()
+        record = self._records[self.selected]
         with self._lock:
-            rows = self._history.view(start, end, columns).copy()
-        rows[rows[:, samples.T] < self._terms[1], samples.TERMS :] = math.nan  # They were another law's.
+            rows = record.history.view(start, end, columns).copy()
+        rows[rows[:, samples.T] < record.terms[1], samples.TERMS :] = math.nan  # They were another law's.
         return rows
 
     def everything(self) -> Floats:
         with self._lock:
-            return self._history.everything()
+            return self._records[self.selected].history.everything()
 
     # These are jobs for `do`.
+
+    def select(self, number: int) -> None:
+        if self.test and not self.test.outcome:
+            raise InputError("a step test is running; end it first")
+        self._count_stop()  # So a command that was meant for the last loop is refused,
+        self.selected, self.test = number, None
+        self._halt = self._halt_now()
+        self._count_stop()  # and so is one that began with a frame from in between.
 
     def set_output(self, u: float) -> None:
         if self.loop.state.mode != "manual":
@@ -155,7 +190,10 @@ class Station:
     def choose_mode(self, choice: Callable[[], object]) -> None:
         """A test that has yet to see its first sample would not notice the choice, and would undo it."""
         choice()
-        self._keep_stopped = self.loop.state.mode == "stopped"
+        for other in self.loops:
+            if other is not self.loop:
+                other.refresh()
+        self._keep_stopped = any(each.state.mode == "stopped" and each.state.running for each in self.loops)
         if self.test:
             self.test.finish("interrupted", "the test was interrupted")
 
@@ -186,13 +224,15 @@ class Station:
         with self._lock:
             self.stops += 1
 
+    def _halt_now(self) -> tuple[bool, bool]:
+        return self.loop.state.mode == "stopped", bool(self.loop.state.tripped)
+
     def _notice_halt(self) -> None:
         """Count a stop or a trip that the loop reports, whoever caused it."""
-        state = self.loop.state
-        halt = (state.mode == "stopped", bool(state.tripped))
+        state, halt = self.loop.state, self._halt_now()
         if any(halt) and halt != self._halt:
             # A program that has ended runs again only if someone restarts it, which is a deliberate choice.
-            self._keep_stopped |= not state.ended
+            self._keep_stopped |= state.running and not state.ended
             self._count_stop()
         if state.tripped and not self._halt[1]:
             self._mark("trip")
@@ -210,7 +250,9 @@ class Station:
                         self._join_again()
                     while not self._closing.is_set():
                         self._work()
-                        self._take(self.loop.poll())
+                        self.loops = self.loop.loops()
+                        for number, loop in enumerate(self.loops):
+                            self._take(number, loop.poll(wait=loop is self.loop))
             except Exception as error:
                 self._lose(error)
                 self._closing.wait(_RETRY)
@@ -227,18 +269,18 @@ class Station:
                 future.set_exception(error)
             self._asked = math.inf
 
-    def _take(self, rows: Floats) -> None:
+    def _take(self, number: int, rows: Floats) -> None:
         self._notice_halt()
         if not len(rows):
             return
-        self._heard = time.monotonic()
+        self._heard, record, terms = time.monotonic(), self._records[number], self.loops[number].facts.terms
         shifted = rows.copy()
-        shifted[:, samples.T] += self._offset
-        if self.loop.facts.terms != self._terms[0]:
-            self._terms = self.loop.facts.terms, shifted[0, samples.T]
+        shifted[:, samples.T] += record.offset
+        if terms != record.terms[0]:
+            record.terms = terms, shifted[0, samples.T]
         with self._lock:
-            self._history.add(shifted)
-        if self.test:
+            record.history.add(shifted)
+        if self.test and number == self.selected:
             self.test.take(rows)
 
     def _lose(self, error: Exception) -> None:
@@ -251,15 +293,20 @@ class Station:
         if self.test:
             self.test.fail(BoardError(self.trouble))
         with self._lock:
-            self._history.add(samples.gap(math.nextafter(self._history.span[1], math.inf)))
+            for number in range(len(self.loops)):
+                history = self._records[number].history
+                history.add(samples.gap(math.nextafter(history.span[1], math.inf)))
 
     def _join_again(self) -> None:
         loop = self._open.enter_context(self._opener(True))
         if self._keep_stopped:  # before the first poll, in which a simulated plant takes its first sample
             loop.stop()
-        away = max(time.monotonic() - self._heard, loop.facts.dt)
-        self.loop, self._offset = loop, self._history.span[1] + away
-        self.earlier.clear()
+        loops = loop.loops()
+        for number, each in enumerate(loops):
+            record = self._records[number]
+            record.offset = record.history.span[1] + max(time.monotonic() - self._heard, each.facts.dt)
+            record.earlier.clear()
+        self.loops, self.selected = loops, min(self.selected, len(loops) - 1)
         self._heard = time.monotonic()
         self.returns += 1
         self.news, self.trouble = self.trouble, ""

@@ -1,12 +1,12 @@
 // Asks for one frame after another, and shows the loop's state. A slow browser just asks less often.
 
 import { $, $$, ask, attempt, fixed, number, onPress, sentence, shown, write } from "./common.js";
+import * as loops from "./loops.js";
 import * as operate from "./operate.js";
 import * as scope from "./scope.js";
 import * as tune from "./tune.js";
 
 const FRAME_MS = 50;
-const MODES = { automatic: ["automatic", "good"], manual: ["manual", "warn"], testing: ["step test", "warn"], stopped: ["stopped", "bad"] };
 
 let dismissed = 0;
 let returns = 0;
@@ -21,7 +21,15 @@ function show(frame) {
   for (const node of $$("[data-unit]")) write(node, facts[`${node.dataset.unit}_unit`]);
   for (const name of "ryu") write(`#now-${name}`, fixed(trouble ? null : state[name], name === "u" ? facts.u_range : facts.y_range));
 
-  write("#mode", ...(trouble ? [state.ended || frame.plant ? "no loop" : "unknown", "bad"] : MODES[state.mode]));
+  write("#mode", ...(trouble ? [state.ended || frame.plant ? "no loop" : "unknown", "bad"] : loops.MODES[state.mode]));
+  loops.show(frame, (number) => urge("select", "The page did not change loops", { number }));
+  $("#profile-row").hidden = state.segment === null;
+  const waits = state.held_back ? ", waiting for y" : state.mode === "automatic" ? "" : ", paused";
+  write("#profile", `segment ${state.segment + 1} of ${state.segments}${waits}`, waits && "warn");
+  $("#store-row").hidden = !facts.store;
+  const slow = 5 * facts.dt > 0.49 || facts.guard?.patience > 0.49;
+  const unsaved = slow && frame.loops.length < 2 ? "not saved yet" : "not saved yet; a fast loop saves only while it is stopped";
+  write("#store", ...(state.store_note ? [`${facts.store} ${state.store_note}`, "warn"] : state.unsaved ? [unsaved, "warn"] : [`saved in ${facts.store}`, "good"]));
   const limits = facts.guard?.y_limits ? `, y from ${facts.guard.y_limits.map((y) => number(y)).join(" to ")} ${facts.y_unit}`.trimEnd() : "";
   write("#guard", ...(state.tripped ? ["tripped", "bad"] : trouble ? ["unknown", "bad"] : facts.guard ? [`watching${limits}`, "good"] : ["none", "warn"]));
   write("#bad-readings", facts.guard ? state.bad_readings.toLocaleString("en") : "not counted", state.bad_readings ? "warn" : "");
@@ -38,7 +46,8 @@ function show(frame) {
   if (trouble) notify(`${sentence(trouble)}${risk} The samples so far are kept.`, true, frame.can_restart && "restart");
   else if (frame.busy) notify(stopping ? "Stopping, as soon as the board has done what it was asked before…" : "Waiting for the board…", stopping);
   else if (frame.silent) notify("The board is not answering. Check its cable and its power.", true);
-  else if (state.tripped) notify(`The guard tripped: ${sentence(state.tripped)} ${safe}`, true, "resume");
+  else if (state.tripped) notify(`The guard tripped: ${sentence(state.tripped)} ${safe}`, true, (state.running || frame.plant) && "resume");
+  else if (!state.running && !frame.plant) notify(`${state.failed ? `The loop stopped on ${state.failed}.` : "The program has stopped this loop."} ${safe}`, true);
   else if (state.mode === "stopped") notify(`Stopped: ${safe}`, true, "resume");
   else notify(returns > dismissed ? `The loop is back. Before the gap: ${frame.news}` : "", false, "dismiss");
 }

@@ -58,6 +58,7 @@ const load = dial("load", "#plant-error", "load", (value) => ({ value }), "load"
 export function show(frame) {
   const { facts, state, plant, trouble } = frame;
   setpoint(state.r, facts.y_limits, !trouble);
+  write("#setpoint-hint", state.segment !== null ? "A new setpoint ends the profile." : facts.moves ? "A new setpoint is a move, with the speed and acceleration of the last." : "");
   output(state.u, facts.limits ?? facts.u_range, !trouble && state.mode === "manual");
   for (const mode of ["automatic", "manual"]) {
     $(`#${mode}`).setAttribute("aria-pressed", state.mode === mode);

@@ -36,19 +36,22 @@ export async function show({ facts, state, plant, test, lines, marks }, asked) {
 
   const span = asked.span ?? view.span ?? Math.max(end, dt);
   const start = Math.max(end - span, 0);
-  const stop = start + span;
+  // The rest of a profile takes up to half of the plot.
+  const ahead = asked.end === null ? state.ahead.map(([t, r]) => [now + t, r]) : [];
+  const stop = Math.max(start + span, Math.min(ahead.at(-1)?.[0] ?? 0, end + span));
+  const inSight = ahead.slice(0, ahead.findLastIndex(([t]) => t < stop) + 2);
   const terms = facts.terms.map((name, at) => ({ name, at, values: lines.terms[at] })).filter((term) => term.values.some(Boolean));
   const panes = terms.length ? [[0.5, 1], [0.26, 0.44], [0, 0.2]] : [[0.36, 1], [0, 0.29]];
   const first = !plot.data;
 
-  await Plotly.react(plot, traces(lines, terms), layout({
+  await Plotly.react(plot, [...traces(lines, terms), ...planned(inSight)], layout({
     margin: MARGIN,
     dragmode: matchMedia("(pointer: coarse)").matches && view.end === null ? false : "zoom",
     hovermode: view.end === null ? false : "x unified",
     hoversubplots: "axis",
     hoverlabel: { bgcolor: color("card"), bordercolor: color("line"), font: { color: color("ink") } },
     xaxis: axis({ range: [start, stop], fixedrange: false, spikecolor: color("dim"), spikethickness: 1, anchor: `y${panes.length}`, ticksuffix: " s", tickangle: 0 }),
-    yaxis: axis({ domain: panes[0], range: fitted("y", [lines.r, lines.y_low, lines.y_high], facts.y_range) }),
+    yaxis: axis({ domain: panes[0], range: fitted("y", [lines.r, lines.y_low, lines.y_high, inSight.map(([, r]) => r)], facts.y_range) }),
     yaxis2: axis({ domain: panes[1], nticks: 5, range: fitted("u", [lines.u_low, lines.u_high], facts.u_range) }),
     ...(terms.length && { yaxis3: axis({ domain: panes[2], nticks: 5, range: fitted("terms", terms.map((term) => term.values), facts.u_range) }) }),
     shapes: [...marks.map(([t]) => markAt(t)), ...(facts.guard?.y_limits ?? []).map(limitAt)],
@@ -69,6 +72,11 @@ function traces(lines, terms) {
     told(line(t, lines.u, "u", "y2", { width: 1.5, shape: "hv" }), "u"),
     ...terms.map(({ name, at, values }) => told(line(t, values, `term-${at}`, "y3", { width: 1.4 }), name.replace(/\W/g, ""))),
   ];
+}
+
+function planned(corners) {
+  const trace = line(corners.map(([t]) => t), corners.map(([, r]) => r), "r", "y", { width: 1.5, dash: "2px,3px" });
+  return corners.length ? [{ ...trace, name: "profile" }] : [];
 }
 
 /** The extremes of rows that stand for several samples, as a pale stroke from each least to each most. */

@@ -35,6 +35,7 @@ export function show(frame) {
   $("[data-file='scenario.toml']").disabled = $("[data-file='main.py']").disabled = !model || frame.busy;
   write("#save-hint", frame.plant
     ? "The files hold the gains now in force, so apply new ones first. main.py runs them on real pins."
+    : facts.store ? `The files hold the gains now in force, so apply new ones first. The board keeps its own in ${facts.store}.`
     : "The files hold the gains now in force, so apply new ones first. The board forgets them at a reset: install "
       + "main.py, which drives the pins that export was given, or else the default ones. If you wrote your own, copy just the law.");
 
