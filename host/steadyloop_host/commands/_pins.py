@@ -23,7 +23,7 @@ _SENSOR_PINS = {
     "phase_b": "its B",
 }
 _OUTPUT = ("pwm", "pwm_frequency", "safe", "output", "pwm_back", "cool", "window", "least", "min_drive")
-_WIRING = (*_SENSOR_PINS, *_OUTPUT, "sensor", "watchdog")
+_WIRING = (*_SENSOR_PINS, *_OUTPUT, "sensor", "watchdog", "store")
 
 
 def add_wiring_arguments(parser: argparse.ArgumentParser, title: str) -> Any:
@@ -47,17 +47,25 @@ def add_wiring_arguments(parser: argparse.ArgumentParser, title: str) -> Any:
     add("--window", type=float, metavar="S", help="the seconds in which a relay switches on and off once")
     add("--least", type=float, metavar="S", help="its shortest time on, and off")
     add("--watchdog", type=float, metavar="S", help="reset the chip if the interpreter hangs this long")
+    add("--store", metavar="FILE", help="a file on the board that keeps gains, setpoint, Stop and trip")
     return add
 
 
 def add_program_arguments(add: Any) -> None:
     add("--no-guard", action="store_true", help="leave the guard out")
     add("--fast", action="store_true", help="use FastLoop: on an RP2040, machine code in an interrupt")
+    add("--asyncio", action="store_true", help="run the loop in an asyncio task, beside any of your own")
 
 
 def add_project_arguments(add: Any) -> None:
     add("--program", metavar="PATH", help="run this file, or this folder's main.py, and not the export")
     add("--devices", metavar="FILE", help="a Python file whose list `devices` has models of further parts")
+    add(
+        "--beside",
+        action="append",
+        metavar="SCENARIO",
+        help="the plant and the pins of a further loop of that program; give it once for each",
+    )
 
 
 def wiring_keywords(args: argparse.Namespace) -> dict[str, Any]:
@@ -78,7 +86,7 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run_on_pins(scenario: "Scenario", args: argparse.Namespace, interrupted: str) -> "Run | None":
     """The run that `--pins` asks for, or None if it was not given."""
-    refuse_without_pins(args, "program", "devices", "no_guard", "fast")
+    refuse_without_pins(args, "program", "devices", "beside", "no_guard", "fast", "asyncio")
     if not args.pins:
         return None
     if args.board != EMULATED:
@@ -86,8 +94,8 @@ def run_on_pins(scenario: "Scenario", args: argparse.Namespace, interrupted: str
             f"--pins wires the simulated plant to an emulated chip: add --board {EMULATED}. "
             "For a real board's pins, use `steadyloop export`"
         )
-    if args.program and (args.no_guard or args.fast):
-        raise InputError("--program runs your file as it is; leave out --no-guard and --fast")
+    if args.program and (args.no_guard or args.fast or args.asyncio):
+        raise InputError("--program runs your file as it is; leave out --no-guard and --fast, and --asyncio")
     if args.lockstep or args.speed is not None:
         raise InputError("with --pins the chip's own timer sets the pace; leave out --lockstep and --speed")
 
@@ -101,6 +109,8 @@ def run_on_pins(scenario: "Scenario", args: argparse.Namespace, interrupted: str
     options: dict[str, Any] = {
         "guard": not args.no_guard,
         "fast": args.fast,
+        "asyncio": args.asyncio,
+        "beside": args.beside or (),
         "devices": read_devices(args.devices),
     }
     plant = boot(scenario, main, Wiring(), args.image, **options)

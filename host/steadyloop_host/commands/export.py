@@ -6,6 +6,8 @@ import sys
 from steadyloop_host.commands import print_json
 from steadyloop_host.commands._pins import add_program_arguments, add_wiring_arguments, wiring_keywords
 
+_SHOWN = 8  # setpoints
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -29,7 +31,7 @@ def main(args: argparse.Namespace) -> int:
     board = {"board": args.board.removesuffix("-emu")} if args.board else {}
     scenario = wired(load_scenario(args.scenario), **board, **wiring_keywords(args))
     wiring = Wiring.of(scenario)
-    program = write_program(scenario, guard=not args.no_guard, fast=args.fast)
+    program = write_program(scenario, guard=not args.no_guard, fast=args.fast, asyncio=args.asyncio)
     source, guard = program.source, program.guard and program.guard.to_dict()
     cautions = doubts(scenario, program.guard, fast=args.fast) + program.cautions
     path = None if args.out == "-" else str(write_text(args.out, source, force=args.force))
@@ -43,7 +45,9 @@ def main(args: argparse.Namespace) -> int:
         sys.stdout.buffer.write(source.encode())  # UTF-8, as the board reads it
     else:
         terminal.say(f"Wrote {path} for the {wiring.profile.title}: {pins_in_words(wiring.pins)}.")
-        setpoints = (f"{value:.9g} {scenario.y_unit}".rstrip() for value in program.setpoints)
+        setpoints = [f"{value:.9g} {scenario.y_unit}".rstrip() for value in program.setpoints]
+        if len(setpoints) > _SHOWN:
+            setpoints[_SHOWN - 2 : -1] = [f"{len(setpoints) - _SHOWN + 1:,} more"]
         terminal.say(f"From every reset it steers y to {', then '.join(setpoints)}.")
         if guard:
             terminal.say("Its guard: " + ", ".join(f"{key} = {value}" for key, value in guard.items()))

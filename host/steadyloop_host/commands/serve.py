@@ -45,10 +45,10 @@ def _start(args: argparse.Namespace) -> contextlib.AbstractContextManager[tuple[
     from steadyloop_host import boards
 
     if not args.plant:
-        refuse(args, ("program", "devices"), "runs against a plant; add --plant SCENARIO")
+        refuse(args, ("program", "devices", "beside"), "runs against a plant; add --plant SCENARIO")
         return boards.start(args.board or "virtual", args.image)
     if args.board not in (None, EMULATED):
         raise InputError(f"--plant needs pins, and the {args.board} board has none; use --board {EMULATED}")
     from steadyloop_host.watch import stand_in
 
-    return stand_in.start(args.plant, args.program, args.image, args.devices)
+    return stand_in.start(args.plant, args.program, args.image, args.devices, args.beside or ())

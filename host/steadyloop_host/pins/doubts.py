@@ -30,12 +30,10 @@ def doubts(scenario: Scenario, guard: GuardTable | None, *, fast: bool) -> list[
                 f"only {figures.delay_margin / scenario.dt:.2g} periods; add dt to plant.delay and tune again"
             )
     if guard:
-        low, high = guard.y_limits or scenario.y_range
-        outside = [
-            e.setpoint for e in scenario.events if e.setpoint is not None and not low <= e.setpoint <= high
-        ]
+        low, high = guard.y_limits or scenario.y_span
+        outside = [setpoint for setpoint in scenario.setpoints if not low <= setpoint <= high]
         if outside:
             found.append(f"the setpoint {outside[0]:g} is outside the guard's limits of {low:g} to {high:g}")
-        if (low, high) == scenario.y_range and not (guard.stall or guard.max_rate):
+        if (low, high) == scenario.y_range and not (guard.stall or guard.max_rate or scenario.sensing.travel):
             found.append("the guard can never trip: give it y_limits inside y_range, a stall or a max_rate")
     return found

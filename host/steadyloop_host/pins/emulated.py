@@ -19,7 +19,7 @@ from steadyloop_host.pins.wiring import Wiring, on_board, wired
 from steadyloop_host.session.loop import OnStep
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import StrPath
-from steadyloop_sim.runs.result import Run
+from steadyloop_sim.runs.result import BESIDE, Run
 from steadyloop_sim.runs.trace import Trip
 from steadyloop_sim.scenario import Scenario
 from steadyloop_sim.scenario.file import load_scenario
@@ -44,15 +44,19 @@ def run_on_pins(
     guard: bool = True,
     fast: bool = False,
     devices: Sequence[GPIODevice] = (),
+    asyncio: bool = False,
+    beside: Sequence[Scenario | StrPath] = (),
 ) -> Run:
     """Boot the emulated Pico into `main`, by default the scenario's export, and record what its pins do.
 
     `main` is the text of a main.py, or the `Path` of a file or a folder. `devices` are models of parts.
+    `beside` are the scenarios of its other loops. The result has their runs as `beside`, and fails with them.
     The run's `step_us` is the time from sensor to output, and `details["jitter_us"]` how late samples were.
     After a trip, or the program's own end, the plant runs on. After an error, the `BoardError` has the trace
     as `run`.
     """
     options: dict[str, Any] = {"guard": guard, "fast": fast, "devices": devices}
+    options |= {"asyncio": asyncio, "beside": beside}
     return boot(load_scenario(scenario), main, wiring or Wiring(), image, **options).run_and_stop(on_step)
 
 
@@ -66,15 +70,18 @@ def boot(
     fast: bool = False,
     endless: bool = False,
     devices: Sequence[GPIODevice] = (),
+    asyncio: bool = False,
+    beside: Sequence[Scenario | StrPath] = (),
 ) -> "WiredPlant":
     """A Pico with that program, just reset, and the plant that is wired to it."""
     check_wiring(wiring)
     scenario = wired(on_board(scenario, "pico"), wiring)
     check_wiring(Wiring.of(scenario))
     check_devices(Wiring.of(scenario), devices)
+    others = neighbours_of(scenario, beside, main is not None)
     files: Files
     if main is None:
-        source = export(scenario, guard=guard, fast=fast)
+        source = export(scenario, guard=guard, fast=fast, asyncio=asyncio)
         law_file = scenario.controller.get("file")
         files = {**(neighbours(source, law_file) if law_file else {}), "main.py": source}
     else:
@@ -82,10 +89,34 @@ def boot(
     pico = Pico(image)
     pico.put(files)
     plant = WiredPlant(pico, scenario, wiring, endless=endless, devices=devices)
-    if main is not None:
-        plant.ran(unknown(scenario), "the program could not be asked for its gains")
+    plant.beside = [WiredPlant(pico, other, Wiring(), endless=endless) for other in others]
+    for each in (plant, *plant.beside) if main is not None else ():
+        each.ran(unknown(each.scenario), "the program could not be asked for its gains")
     pico.reset()
     return plant
+
+
+def neighbours_of(
+    scenario: Scenario, beside: Sequence[Scenario | StrPath], own_program: bool
+) -> list[Scenario]:
+    """Load the scenarios of a program's other loops, and check them against the first and each other."""
+    if not isinstance(beside, list | tuple):
+        raise InputError(f"beside is a {type(beside).__name__}; give a list of scenarios")
+    if beside and not own_program:
+        raise InputError("beside has the plants of further loops, and an export has one; give your program")
+    others = [on_board(load_scenario(each), "pico") for each in beside]
+    taken: dict[int, str] = {}
+    for each in (scenario, *others) if others else ():
+        check_wiring(Wiring.of(each))
+        if each.duration != scenario.duration:
+            raise InputError(f"{each.name} and {scenario.name} differ in duration; make them agree")
+        for job, gpio in Wiring.of(each).pins.items():
+            if gpio in taken and job not in ("sck", "miso", "mosi"):
+                raise InputError(
+                    f"{taken[gpio]} and {each.name}'s {job} are both GPIO {gpio}; move one of them"
+                )
+            taken[gpio] = f"{each.name}'s {job}"
+    return others
 
 
 def check_wiring(wiring: Wiring) -> None:
@@ -97,6 +128,7 @@ def check_wiring(wiring: Wiring) -> None:
 class WiredPlant(PinRig):
     """A rig that follows its chip's program to the end."""
 
+    beside: "Sequence[WiredPlant]" = ()  # the plants of the program's other loops
     _controller: dict[str, Any] | None = None  # what ran, if that is not the scenario's
     _quiet_from: int | None = None  # the period of the program's last sample, if it has stopped
 
@@ -116,11 +148,13 @@ class WiredPlant(PinRig):
                 self.pico.run(_LAST_WORDS)
                 said += self.pico.serial.read(self.pico.serial.in_waiting)
             words = said.decode(errors="replace").replace("\r\n", "\n")
-            if trip := _TRIP.search(words):
-                self._note_trip(trip[1])
-            elif ended:
-                self._note_end(words.rpartition("MicroPython v")[0].strip()[-2000:])
-            self._close_periods(math.inf)
+            for plant in (self, *self.beside):
+                went_on = self.beside and not ended and plant._active_k >= plant.k - 1
+                if (trip := _TRIP.search(words)) and not went_on:
+                    plant._note_trip(trip[1])
+                elif ended:
+                    plant._note_end(words.rpartition("MicroPython v")[0].strip()[-2000:])
+                plant._close_periods(math.inf)
         except BoardError as error:
             error.run = self.result(stopped=str(error)) if self.k else None
             raise
@@ -133,13 +167,15 @@ class WiredPlant(PinRig):
         # A program may ignore Ctrl-C, and its gains may be no literals.
         with suppress(BoardError, ValueError, SyntaxError):
             answers = Answers.ask(self.pico.repl)
-            self.bad_readings, failed = answers.bad_readings, answers.first("failed")
-            if self._controller:
-                self.ran(*answers.controller(self.scenario))
-            # The program may have caught it. One in the time that asking took is not part of the run.
-            if (cause := answers.first("tripped")) and not self.tripped and self._active_k < self.k - 1:
-                self._note_trip(cause)
+            failed = answers.first("failed")
+            for plant in (self, *self.beside):
+                plant._take(answers.about(plant.scenario.name))
         return self.result(stopped=failed and f"the program's loop stopped with {failed}")
+
+    def catch_up(self) -> None:
+        super().catch_up()
+        for plant in self.beside:
+            plant.catch_up()
 
     def follow(self, until: bytes, on_step: OnStep | None = None) -> bytes:
         """Run the chip to the scenario's end, or until its output ends with `until`. Returns that output."""
@@ -149,7 +185,7 @@ class WiredPlant(PinRig):
         while not self.done and not said.endswith(until):
             pico.advance(max(dt, 1e-3))  # The pins' hooks keep the plant's time.
             said += pico.serial.read(pico.serial.in_waiting)
-            if self._quiet_from is None and b"Tripped: " in said[-_KEPT:]:
+            if self._quiet_from is None and not self.beside and b"Tripped: " in said[-_KEPT:]:
                 self._quiet_from = self._active_k
             self.catch_up()
             if self._start is None and pico.seconds > deadline:
@@ -165,6 +201,12 @@ class WiredPlant(PinRig):
             events = [event for event in events if event.keys() - {"t", "expect"}]
             more["scenario"] = scenario.replace(controller=self._controller, events=events)
         run = super().result(stopped=stopped, **more)
+        if self.beside:
+            run.beside = [plant.result() for plant in self.beside]
+            run.details[BESIDE] = [other.summary() for other in run.beside]
+            run.warnings += [
+                f"{other.scenario.name}: {text}" for other in run.beside for text in other.warnings
+            ]
         if self._quiet_from is not None:  # The periods before the board had told of it
             run.missed[max(self._quiet_from, 0) :] = False
         return run
@@ -175,6 +217,14 @@ class WiredPlant(PinRig):
             return f"read the ADC on GPIO {self._wiring.adc_pin}"
         pins = " or ".join(map(str, self._wiring.output_pins.values()))
         return f"started a loop with a dt of {self.scenario.dt:g} that drives GPIO {pins}, or a model's u"
+
+    def _take(self, answers: Answers) -> None:
+        self.bad_readings = answers.bad_readings
+        if self._controller:
+            self.ran(*answers.controller(self.scenario))
+        # The program may have caught it. One in the time that asking took is not part of the run.
+        if (cause := answers.first("tripped")) and not self.tripped and self._active_k < self.k - 1:
+            self._note_trip(cause)
 
     def _runs_on(self) -> bool:
         """Whether main.py, which has ended, has left a loop running."""

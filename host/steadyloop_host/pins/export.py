@@ -9,8 +9,10 @@ from typing import Any
 
 from steadyloop import PinLoop, __version__
 from steadyloop.laws.base import Law
+from steadyloop.loops.store import STALL
 from steadyloop_host.pins.guarding import MISMATCH, work_out_guard
 from steadyloop_host.pins.precision import check_held
+from steadyloop_host.pins.programme import first_setpoint, programme, setpoints
 from steadyloop_host.pins.rehearsal import acts_in_reverse
 from steadyloop_host.pins.set_up import DEVICES, MACHINE, SetUp
 from steadyloop_host.pins.source import call, comment, definition, imports_to_copy, literal
@@ -20,13 +22,13 @@ from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import StrPath
 from steadyloop_sim.scenario import Scenario, controllers
 from steadyloop_sim.scenario.file import load_scenario
-from steadyloop_sim.scenario.tables import Event, GuardTable
-from steadyloop_sim.scenario.timeline import Conditions, events_by_step
+from steadyloop_sim.scenario.steering import is_steered
+from steadyloop_sim.scenario.tables import GuardTable
 
 __all__ = ["Wiring", "export", "imports_to_copy"]
 
 _START_UP = 0.5  # seconds allowed from making the watchdog to the first sample
-_IMPORTS = {"machine": MACHINE, "steadyloop": ("FastLoop", "Guard", "PinLoop", *DEVICES)}
+_IMPORTS = {"io": ("StringIO",), "machine": MACHINE, "steadyloop": ("FastLoop", "Guard", "PinLoop", *DEVICES)}
 
 
 @dataclass(frozen=True)
@@ -40,16 +42,25 @@ class Program:
 
 
 def export(
-    scenario: Scenario | StrPath, wiring: Wiring | None = None, *, guard: bool = True, fast: bool = False
+    scenario: Scenario | StrPath,
+    wiring: Wiring | None = None,
+    *,
+    guard: bool = True,
+    fast: bool = False,
+    asyncio: bool = False,
 ) -> str:
     """The text of a `main.py` that runs a scenario's controller, and its timed changes, on a board's pins.
 
-    Its guard is the scenario's [guard], or else one worked out from the plant. `fast` asks for a `FastLoop`.
+    Its guard is the scenario's [guard], or else one worked out from the plant. `fast` asks for a `FastLoop`,
+    and `asyncio` for a program that has room for other tasks.
     """
-    return write_program(wired(load_scenario(scenario), wiring), guard=guard, fast=fast).source
+    loaded = wired(load_scenario(scenario), wiring)
+    return write_program(loaded, guard=guard, fast=fast, asyncio=asyncio).source
 
 
-def write_program(scenario: Scenario, *, guard: bool = True, fast: bool = False) -> Program:
+def write_program(
+    scenario: Scenario, *, guard: bool = True, fast: bool = False, asyncio: bool = False
+) -> Program:
     wiring = Wiring.of(scenario)
     if scenario.instance is not None:
         raise InputError("the controller is an object, and export writes source; give a [controller] table")
@@ -59,7 +70,10 @@ def write_program(scenario: Scenario, *, guard: bool = True, fast: bool = False)
     driven = replace(wiring, pwm_frequency=math.ceil(1 / scenario.dt)) if fast else wiring
     cautions = driven.cautions(scenario)
     table = scenario.guard if guard else None
-    first, changes, gains = _programme(scenario)
+    serve = "await loop.serve_async" if asyncio else "loop.serve"
+    plan = programme(scenario, serve)
+    first, gains = plan.first, plan.gains
+    cautions += _store_cautions(scenario, table, bool(plan.later or plan.first))
     _check_precision(scenario, table, gains)
     if guard and table is None:
         try:
@@ -78,9 +92,13 @@ def write_program(scenario: Scenario, *, guard: bool = True, fast: bool = False)
     if about_safe and scenario.wiring.safe is None:
         cautions.append(f"{about_safe}. If that can do harm, set --safe {scenario.u_range[1]:g}")
 
-    if scenario.dt < 1e-3:  # A sample may come before the first line of the block.
+    if scenario.dt < 1e-3 and not asyncio:  # A sample may come before the first line of the block.
         first.append("loop.serve()  # Before the start, this only loads its code.")
-    body = [*changes, "loop.serve()  # for ever; Ctrl-C, an error or a trip ends it, with the safe output"]
+    body = [*plan.later, f"{serve}()  # for ever; Ctrl-C, an error or a trip ends it, with the safe output"]
+    run = "with loop:\n" + textwrap.indent("\n".join(body), "    ")
+    if asyncio:
+        tasks = "# Start your own tasks here, with asyncio.create_task.\n"
+        run = f"\nasync def main():\n{textwrap.indent(tasks + run, '    ')}\n\n\nasyncio.run(main())"
     loop = _loop(scenario, set_up, guarded=bool(table), fast=fast)
     if about_safe:
         loop = comment(f"Here {about_safe}.") + "\n" + loop
@@ -89,7 +107,8 @@ def write_program(scenario: Scenario, *, guard: bool = True, fast: bool = False)
         _law(scenario, kind, gains),
         *([_guard(scenario, table)] if table else []),
         "\n".join([loop, *_about(scenario), *first]),
-        "with loop:\n" + textwrap.indent("\n".join(body), "    "),
+        *plan.data,
+        run,
     ]
     names = {node.id for node in ast.walk(ast.parse("\n".join(blocks))) if isinstance(node, ast.Name)}
     wanted = {module: [name for name in offered if name in names] for module, offered in _IMPORTS.items()}
@@ -99,10 +118,25 @@ def write_program(scenario: Scenario, *, guard: bool = True, fast: bool = False)
         wanted["steadyloop"].append(kind.__name__)
     wanted["steadyloop"].sort(key=lambda name: (not name.isupper(), name))
     imports = [f"from {module} import {', '.join(used)}" for module, used in wanted.items() if used]
+    imports = ["import asyncio"] * asyncio + imports
     source = "\n\n".join([f"{_heading(scenario, wiring)}\n#\n{set_up.table}", *imports, *blocks]) + "\n"
     if missing := imports_to_copy(source):
         cautions.append(f"the law imports {', '.join(missing)}, which MicroPython lacks; copy or replace it")
-    return Program(source, table, _setpoints(scenario), cautions)
+    return Program(source, table, setpoints(scenario), cautions)
+
+
+def _store_cautions(scenario: Scenario, guard: GuardTable | None, timed: bool) -> list[str]:
+    found = []
+    if scenario.wiring.store and timed:
+        found.append(
+            "the timed changes start again at each reset, from the setpoint and gains that were stored"
+        )
+    if scenario.wiring.store and max((guard and guard.patience) or 0, 5 * scenario.dt) < STALL:
+        found.append(
+            "a write to flash can stall the chip for 0.4 s, so this loop's store is written only while its "
+            "output is safe: press Stop to save. If the plant can wait so long, set patience = 0.5 in [guard]"
+        )
+    return found
 
 
 def check_period(scenario: Scenario) -> None:
@@ -133,6 +167,7 @@ def _check_fast(scenario: Scenario) -> None:
         ),
         (scenario.sensing.driver, "reads the bare ADC, with no sensor's driver"),
         (wiring.watchdog, "feeds no watchdog"),
+        (is_steered(scenario), "makes steps and ramps, but no profile or move"),
         (scenario.wiring.pwm_frequency, "has one PWM period a sample, so it takes no pwm_frequency"),
         (not _has_kernel(scenario), "takes a built-in law, or one made of parts"),
         (not 4 <= period <= 1000, f"takes a dt from 4e-6 to 0.001, not {dt:g}"),
@@ -145,10 +180,10 @@ def _check_fast(scenario: Scenario) -> None:
 
 def _check_precision(scenario: Scenario, guard: GuardTable | None, gains: list[dict[str, Any]]) -> None:
     """Of each place in a range. A gain, a time or a difference keeps 7 digits, which is enough."""
-    y, u, events = scenario.y_range, scenario.u_range, scenario.events
+    y, u, events = scenario.y_span, scenario.u_range, scenario.events
     laws = [controllers.keywords(each, scenario.dt, scenario.plant) for each in (scenario.controller, *gains)]
     at = [point["at"] for law in laws if scenario.law == "schedule" for point in law["points"]]
-    check_held(y, y_range=y, setpoint=_setpoints(scenario), at=at)
+    check_held(y, y_range=scenario.y_range, setpoint=setpoints(scenario), at=at)
     if guard:
         check_held(y, y_limits=guard.y_limits or (), y0=[guard.y0])
     limits = [*scenario.controller.get("limits", ()), *(end for each in events for end in each.limits or ())]
@@ -224,11 +259,18 @@ def _loop(scenario: Scenario, set_up: SetUp, *, guarded: bool, fast: bool) -> st
         f"setpoint={literal(first_setpoint(scenario), 'setpoint')}",
         f"safe={literal(scenario.safe_output, 'safe')}",
         *["guard=guard"] * guarded,
+        *[f"store={literal(scenario.wiring.store, 'store')}"] * bool(scenario.wiring.store),
     ]
     if fast:
         adc, *pwm = set_up.pins.values()
         return "# Each output acts from the PWM's next period on.\n" + call(
-            "loop = FastLoop", {}, "law", f"adc={adc}", f"pwm={tuple(pwm) if pwm[1:] else pwm[0]}", *words
+            "loop = FastLoop",
+            {},
+            "law",
+            f"adc={adc}",
+            f"pwm={tuple(pwm) if pwm[1:] else pwm[0]}",
+            *words,
+            packed=True,
         )
     note, own = "", {}
     if not _has_kernel(scenario):
@@ -252,57 +294,3 @@ def part_of(scenario: Scenario) -> dict[str, Any]:
     """The keys of [sensor] that say what is wired, and not how it is simulated."""
     keys = scenario.sensor.to_dict() if scenario.sensing.driver else {}
     return {key: value for key, value in keys.items() if key not in ("noise", "seed")}
-
-
-def first_setpoint(scenario: Scenario) -> float:
-    events = events_by_step(scenario).get(0, ())
-    given = [event.setpoint for event in events if event.setpoint is not None and not event.ramp]
-    return given[-1] if given else Conditions(scenario).setpoint
-
-
-def _setpoints(scenario: Scenario) -> list[float]:
-    events = [event for k, some in events_by_step(scenario).items() for event in some if k or event.ramp]
-    return [first_setpoint(scenario), *(event.setpoint for event in events if event.setpoint is not None)]
-
-
-def _programme(scenario: Scenario) -> tuple[list[str], list[str], list[dict[str, Any]]]:
-    """The operator's part of the events: lines for before the start, lines for after it, and new gains."""
-    first: list[str] = []
-    later: list[str] = []
-    tables = [scenario.controller]
-    for k, events in events_by_step(scenario).items():
-        lines: list[str] = []
-        for event in events:
-            lines += operations(scenario, event, len(tables) - 1)
-            if event.controller:
-                tables.append(controllers.with_gains(tables[-1], event.controller))
-        if k and lines:
-            later += [f"loop.serve(until={literal(k * scenario.dt, 't')})", *lines]
-        elif not k:  # The constructor has the first setpoint, unless a ramp comes before it.
-            ramps = any(event.ramp for event in events)
-            first = [line for line in lines if ramps or not line.startswith("loop.setpoint")]
-    return first, later, tables[1:]
-
-
-def operations(scenario: Scenario, event: Event, gains: int = 0) -> list[str]:
-    """The statements that do the operator's part of an event. `gains` counts the earlier changes of gains."""
-
-    def arguments(*values: Any) -> str:
-        return f"({', '.join(literal(value, 'event') for value in values)})"
-
-    lines = []
-    if event.ramp:
-        lines.append("loop.ramp" + arguments(event.setpoint, scenario.step_at(event.ramp) * scenario.dt))
-    elif event.setpoint is not None:
-        lines.append(f"loop.setpoint = {literal(event.setpoint, 'setpoint')}")
-    if event.limits:
-        lines.append("law.limit" + arguments(*event.limits))
-    if event.feedforward is not None:
-        lines.append("law.feed" + arguments(event.feedforward))
-    if event.controller:
-        lines.append(f"law.adopt(new_gains[{gains}])")
-    if event.manual is not None:
-        lines.append("loop.manual" + arguments(event.manual))
-    if event.automatic:
-        lines.append("loop.automatic()")
-    return lines

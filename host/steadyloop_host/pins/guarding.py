@@ -9,6 +9,7 @@ import math
 import random
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from steadyloop_sim.runs.simulation import simulate
 from steadyloop_sim.runs.windows import windows
 from steadyloop_sim.scenario import Scenario
 from steadyloop_sim.scenario.tables import GuardTable
-from steadyloop_sim.scenario.timeline import limits_by_step
+from steadyloop_sim.scenario.timeline import Conditions, limits_by_step
 
 __all__ = ["MISMATCH", "without_faults", "work_out_guard"]
 
@@ -47,6 +48,8 @@ _TOWARDS_END = 0.75  # how far a limit lies at most, from the furthest y towards
 
 def work_out_guard(scenario: Scenario) -> GuardTable:
     """From runs of the scenario without its faults, and of other healthy loops on plants that are off."""
+    if scenario.sensing.travel:
+        return _for_travel(scenario)
     healthy = without_faults(scenario).replace(guard=None)
     dt, period, width = scenario.dt, scenario.sensor_period, scenario.y_range[1] - scenario.y_range[0]
     noise = max(scenario.sensor.noise, _NOISE * width)
@@ -97,6 +100,21 @@ def work_out_guard(scenario: Scenario) -> GuardTable:
     recovery = _rounded(_SPARE * max(seconds, *(longest_wait(run, guard, between=True) for run in working)))
     guard = dataclasses.replace(guard, stall=(change, seconds), recovery=recovery)
     return dataclasses.replace(guard, frozen=_frozen(working, guard, change, seconds))
+
+
+def _for_travel(scenario: Scenario) -> GuardTable:
+    """From a step inside `y_range`. That shows no top speed, and an encoder needs no limit on it."""
+    start, half = Conditions(scenario).start, (scenario.y_range[1] - scenario.y_range[0]) / 2
+    near = scenario.replace(
+        controller=scenario.controller | {"y_range": [start - half, start + half]},
+        sensor={key: value for key, value in scenario.sensor.to_dict().items() if key != "travel"},
+        events=[{"t": 0.0, "setpoint": start + half / 8}],
+        duration=min(scenario.duration, _SAMPLES // 10 * scenario.dt),
+        guard=None,
+    )
+    found = work_out_guard(near)
+    kept: dict[str, Any] = {key: getattr(found, key) for key in ("stall", "band", "recovery", "reverse")}
+    return GuardTable(y_limits=scenario.y_span, **kept)
 
 
 def without_faults(scenario: Scenario) -> Scenario:

@@ -19,6 +19,7 @@ def _tell(loop):
     ours = type(law).__module__.startswith("steadyloop.")
     read, write = getattr(sample, "read", None), getattr(sample, "write", None)
     return dict(
+        name=getattr(loop, "name", None), bad=getattr(loop.guard, "bad_readings", None),
         kind=type(law).__name__, gains=getattr(law, "gains", None) if ours else None,
         dt=loop._dt, y_range=tuple(loop._y_range), u_range=tuple(loop._u_range),
         every=getattr(read, "_pace", [None] * 2)[1], window=getattr(write, "_window", None),
@@ -45,6 +46,11 @@ class Answers:
         repl.exec(_ASK)
         return cls(*repl.eval("(_bad, _loops)"))
 
+    def about(self, name: str) -> Self:
+        """Of several loops, only the one with that name, if there is one."""
+        named = [loop for loop in self.loops if loop["name"] == name]
+        return type(self)(named[0]["bad"], named) if named and len(self.loops) > 1 else self
+
     def first(self, key: str) -> str | None:
         """What any loop has under "tripped" or "failed"."""
         return next(filter(None, (loop[key] for loop in self.loops)), None)
@@ -52,8 +58,8 @@ class Answers:
     def controller(self, scenario: Scenario) -> tuple[dict[str, Any], str | None]:
         """The [controller] of what ran, with its last gains; and if that gives no true margins, why."""
         if len(self.loops) != 1:
-            count = len(self.loops) or "no"
-            return unknown(scenario), f"the program ran {count} loops of Steadyloop's, and not one"
+            count, named = len(self.loops) or "no", f" with the name {scenario.name!r}" * bool(self.loops)
+            return unknown(scenario), f"the program ran {count} loops of Steadyloop's, and not one{named}"
         loop = self.loops[0]
         law = next((row[0] for row in steadyloop.LAWS if row[2] == loop["kind"]), None)
         if law is None or loop["gains"] is None:

@@ -37,9 +37,7 @@ def acts_in_reverse(scenario: Scenario) -> bool:
 
 def rehearse(scenario: Scenario, reverse: bool) -> Run:
     """On/off control, about the scenario's first setpoint."""
-    given = [event for event in scenario.events if event.setpoint is not None]
-    first = sorted(given, key=lambda event: event.t)[:1]
-    trial = _trial(scenario, [{"t": 0.0, "setpoint": event.setpoint} for event in first])
+    trial = _trial(scenario, [{"t": 0.0, "setpoint": setpoint} for setpoint in scenario.setpoints[:1]])
     return simulate(trial, _OnOff(reverse))
 
 
@@ -66,7 +64,7 @@ def sweep(scenario: Scenario, reverse: bool, ends: tuple[float, float], settling
 def exercise(scenario: Scenario, samples: int, change: float, lost: float) -> Iterator[Run]:
     """The scenario's law through steps both ways and a short stop, and then through loads both ways."""
     start = Conditions(scenario).setpoint
-    setpoints = [event.setpoint for event in scenario.events if event.setpoint is not None]
+    setpoints = [setpoint for event in scenario.events for setpoint in event.setpoints]
     far = max([start, *setpoints], key=lambda r: abs(r - start))
     back = np.clip(far - np.copysign(max(abs(far - start) / 2, 5 * change), far - start), *scenario.y_range)
     steps = [("setpoint", back), ("setpoint", far), ("manual", np.clip(0, *limits_by_step(scenario)[0]))]

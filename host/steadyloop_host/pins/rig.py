@@ -130,6 +130,12 @@ class PinRig(Rig):
         told: dict[str, Any] = {"board": self._board, "warnings": notes, "details": details}
         return super().result(stopped=stopped, **told | more)
 
+    def _slide(self, r: int, wraps: int) -> None:
+        """The rig follows a profile or a move only to know r."""
+
+    def _steering_trips(self, cause: str) -> None:
+        """The board tells of its own trips."""
+
     def _sense(self, gain: float, error: float) -> None:
         if self.k >= self._sensing.first and self._sensing.reads_at(self.k):  # for the trace
             super()._sense(gain, error)

@@ -68,7 +68,7 @@ def _print_chart(runs: Mapping[str, Run]) -> None:
     strips, key = [], []
     for (label, run), color in zip(runs.items(), _COLORS, strict=False):
         strips.append(Strip(color))
-        for t, y in zip(run.t.tolist(), np.clip(run.y, *run.scenario.y_range).tolist(), strict=True):
+        for t, y in zip(run.t.tolist(), np.clip(run.y, *run.scenario.y_span).tolist(), strict=True):
             strips[-1].add(int(2 * width * t / end), y)
         key.append(f"{color}━ {printable(label)}{RESET}")
     lines: list[str] = []
@@ -175,7 +175,7 @@ def _same_task(runs: Sequence[Run]) -> bool:
     tasks = {
         (
             run.scenario.duration,
-            *((e.t, e.setpoint, e.load) for e in run.scenario.events if (e.setpoint, e.load) != (None, None)),
+            *((e.t, *e.setpoints, e.load) for e in run.scenario.events if e.setpoints or e.load is not None),
         )
         for run in runs
     }

@@ -43,6 +43,7 @@ def labels(*scenarios: Scenario) -> dict[str, str]:
         "peak": with_unit("peak", y),
         "recovery": "recovery, s",
         "final_error": with_unit("final error", y),
+        "tracking": with_unit("tracking error", y),
         "travel": with_unit("travel of u", u),
         "iae": with_unit("IAE", y and f"{factor}·s"),
         "ise": with_unit("ISE", y and f"{factor}²·s"),

@@ -45,7 +45,7 @@ def envelope_figure(result: Robustness) -> "plots.Figure":
     plots.band(top, t, *result.y_envelope, label=f"{len(result.trials):,} runs, ±{result.spread:g} %")
     plots.band(bottom, t, *result.u_envelope)
     # Show the whole band, as far as the sensor spans.
-    low, high = result.scenario.y_range
+    low, high = result.scenario.y_span
     shown = np.clip([np.nanmin(result.y_envelope), np.nanmax(result.y_envelope)], low, high)
     margin = np.ptp(shown) / 20
     top.set_ylim(min(top.get_ylim()[0], shown[0] - margin), max(top.get_ylim()[1], shown[1] + margin))

@@ -18,6 +18,7 @@ __all__ = ["print_run", "write_run_report"]
 # Each kind of event: its table's title, and its own figures.
 EVENT_KINDS = {
     "setpoint": ("Setpoint steps", ("rise", "overshoot", "undershoot", "settling")),
+    "profile": ("Profiles", ()),
     "disturbance": ("Disturbances and other changes", ("peak", "recovery")),
     "manual": ("In manual", ()),
 }
@@ -142,7 +143,8 @@ def _margins_table(run: Run) -> Table:
 def _event_tables(run: Run, *more: str) -> list[Table]:
     tables, headings = [], labels(run.scenario)
     for kind, (title, own) in EVENT_KINDS.items():
-        names = (*own, "travel", *more)
+        tracks = any(event.kind == kind and event.tracking is not None for event in run.events)
+        names = (*own, *["tracking"] * tracks, "travel", *more)
         table = Table(
             ["t, s", "event", *(headings[name] for name in names)], title=title, keys=2, figures=True
         )

@@ -33,7 +33,7 @@ def response_figure(run: Run) -> Figure:
     plots.line(top, run.t, run.r, drawstyle="steps-post", label="setpoint r", **plots.SETPOINT)
     plots.line(top, run.t, run.y, color=plots.COLORS[0], label="output y")
     plots.trace(bottom, run.t, run.u, color=plots.COLORS[1], drawstyle="steps-post", label="controller's u")
-    _mark_limits(top, run.y, scenario.y_range, -count, "y_range")
+    _mark_limits(top, run.y, scenario.y_span, -count, "travel" if scenario.sensing.travel else "y_range")
     _mark_limits(bottom, run.u, scenario.u_range, 1e-9 * np.ptp(scenario.u_range), "u_range")
     _mark_misses(bottom, run)
     _mark_events((top, bottom), {"": run})
@@ -56,8 +56,8 @@ def overlay_figure(runs: Mapping[str, Run]) -> Figure:
         if not shared:
             plots.line(top, run.t, run.r, **plots.SETPOINT | style)
     # One loop that ran away must not flatten all the others: keep to what the sensors span.
-    low = min(run.scenario.y_range[0] for run in runs.values())
-    high = max(run.scenario.y_range[1] for run in runs.values())
+    low = min(run.scenario.y_span[0] for run in runs.values())
+    high = max(run.scenario.y_span[1] for run in runs.values())
     shown_low, shown_high = top.get_ylim()
     if shown_low < high and shown_high > low:
         top.set_ylim(max(shown_low, low - (high - low) / 4), min(shown_high, high + (high - low) / 4))

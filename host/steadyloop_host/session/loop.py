@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from steadyloop.generated.sample_words import MANUAL
+from steadyloop.link import protocol as wire
 from steadyloop_host.boards import counts_cycles
 from steadyloop_host.errors import BoardError
 from steadyloop_host.link.remote import RemoteController
@@ -109,6 +110,9 @@ class Session(Rig):
             self._stopped = f"at t = {self.t:g}, {error}"
             error.run = self.result()
             raise
+
+    def _slide(self, r: int, wraps: int) -> None:
+        self.controller.link.post(wire.FEED, 1 << 16 | r, wraps)
 
     def result(self, *, stopped: str | None = None, **more: Any) -> Run:
         """The run so far. `stopped` says why it ended early."""

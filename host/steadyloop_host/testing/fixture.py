@@ -85,19 +85,22 @@ class Hil:
         scenario: Scenario | StrPath,
         *,
         devices: Sequence[GPIODevice] = (),
+        beside: Sequence[Scenario | StrPath] = (),
         **limits: float,
     ) -> Run:
         """As `check`, for a main.py or a project's folder. It always runs on the emulated Pico.
 
         The scenario's plant is on its pins, and so are `devices`, which are your own models of parts.
+        `beside` are the scenarios of its other loops. Each is judged by its own limits, and by `limits`.
         """
         __tracebackhide__ = True
         from steadyloop_host.pins.emulated import run_on_pins
 
-        beside = self._folder / path
+        near = self._folder / path
+        others = [_with_limits(self._load(each), limits) for each in beside]
         scenario = _with_limits(self._load(scenario), limits)
         try:
-            run = run_on_pins(scenario, beside if beside.exists() else Path(path), devices=devices)
+            run = run_on_pins(scenario, near if near.exists() else Path(path), devices=devices, beside=others)
         except BoardError as error:
             if error.run:
                 self._unjudged = functools.partial(copy.copy, error.run)

@@ -47,8 +47,7 @@ def choose_settings(
         y_limits = (scenario.guard and scenario.guard.y_limits) or scenario.y_range
     y_limits = checks.interval("y_limits", y_limits)
     if setpoint is None:
-        events = sorted(scenario.events, key=lambda event: event.t)
-        setpoint = next((event.setpoint for event in events if event.setpoint is not None), None)
+        setpoint = next(iter(scenario.setpoints), None)
     if setpoint is None:
         raise InputError("the scenario has no setpoint to oscillate about; give one with --setpoint")
     setpoint = checks.number("setpoint", setpoint)
