@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from steadyloop_host import Wiring, run_on_pins
+from steadyloop_host import run_on_pins
 from steadyloop_host.cli import main
-from steadyloop_host.pins.emulated import boot
 from steadyloop_sim import load_run, load_scenario, simulate
 from support.micropython import pico_image
 from support.projects import run_pytest
@@ -18,20 +17,12 @@ from support.projects import run_pytest
 EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
 
 
-@pytest.mark.parametrize("name", ["reflow", "servo", "fermenter/fermenter"])
+@pytest.mark.parametrize(
+    "name", ["reflow/reflow", "drive/left", "drive/right", "servo", "fermenter/fermenter"]
+)
 def test_each_programs_scenario_passes_by_itself(name):
     run = simulate(EXAMPLES / f"{name}.toml")
     assert (run.failures, run.warnings, bool(run.expectations)) == ([], [], True)
-
-
-@pytest.mark.slow
-def test_the_oven_follows_its_profile_under_its_guard_and_ends_with_the_relay_open():
-    scenario = load_scenario(EXAMPLES / "reflow.toml")
-    plant = boot(scenario, EXAMPLES / "reflow.py", Wiring(), pico_image())
-    run = plant.run_and_stop()
-    np.testing.assert_allclose(run.y, simulate(scenario).y, atol=1)
-    assert (set(run.u), plant.duty, run.passed, run.missed_deadlines) == ({0, 100}, 0, True, 0)
-    assert run.warnings[-1].startswith("main.py ended at t = 279.75")
 
 
 @pytest.mark.slow
@@ -61,7 +52,8 @@ def test_the_fermenter_cools_after_the_compressors_rest_and_then_heats_for_its_n
 
 
 @pytest.mark.slow
-def test_the_fermenters_own_tests_pass(tmp_path):
+@pytest.mark.parametrize(("project", "count"), [("fermenter", 2), ("reflow", 2), ("drive", 3)])
+def test_a_projects_own_tests_pass(tmp_path, project, count):
     pico_image()
-    out = run_pytest(tmp_path, EXAMPLES / "fermenter").stdout
-    assert re.search(r"=+ 2 passed", out), out
+    out = run_pytest(tmp_path, EXAMPLES / project).stdout
+    assert re.search(rf"=+ {count} passed", out), out
