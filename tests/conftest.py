@@ -5,6 +5,7 @@ import pytest
 
 import steadyloop.loops.timer
 from steadyloop import PID, PinLoop
+from support.board import Board
 
 
 def pytest_itemcollected(item):
@@ -66,3 +67,10 @@ def bench(monkeypatch):
     monkeypatch.setattr(steadyloop.loops.timer, "_started", [])
     monkeypatch.setattr(time, "sleep_ms", lambda ms: bench.run(max(1000 * ms, 20)), raising=False)
     return bench
+
+
+@pytest.fixture
+def desk(monkeypatch, tmp_path):
+    """A board under CPython, whose files are in a folder of the test's own."""
+    monkeypatch.chdir(tmp_path)
+    return Board(monkeypatch)

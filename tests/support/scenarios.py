@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from steadyloop_sim import Scenario
+from steadyloop_sim import Scenario, load_scenario
 
 RANGES = {"y_range": [-1.0, 3.0], "u_range": [-5.0, 5.0]}
 
@@ -88,6 +88,19 @@ def wheel(*events, **wiring):
         sensor={"type": "quadrature", "counts": 100, "speed": True},
         wiring={"output": "h-bridge"} | wiring,
     )
+
+
+MOVE = {"t": 0.1, "setpoint": 2.5, "speed": 2, "accel": 4}
+
+
+def servo(*events, **changes):
+    """The built-in motor, with these events alone."""
+    return load_scenario("motor").replace(**{"events": events, "expect": {}} | changes)
+
+
+def axis(*events, **changes):
+    """That motor on an encoder, with a travel of many times its y_range."""
+    return servo(*events, sensor={"type": "quadrature", "counts": 1000, "travel": [-1, 1000]}, **changes)
 
 
 def case(name):

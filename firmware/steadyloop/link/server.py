@@ -97,6 +97,7 @@ class Server:
         for loop in started():
             if getattr(loop, "_server", self) is not self and loop.running:
                 self.add(loop)
+                break  # One takes 8 ms.
         ms = self.attend(ms)
         # No more, or a flood of bytes would hold the program up, and a FastLoop would fill its ring.
         for count in range(SIZE >> 1):
@@ -273,7 +274,6 @@ class Server:
         self.send(self._aside, SIZE)
 
 
-@seldom
 def serve(*loops: "Any") -> None:
     """Add these loops to the board's server, which is made for the first."""
     servers = [loop._server for loop in loops + tuple(started()) if getattr(loop, "_server", None)]

@@ -10,8 +10,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-_POLL = const(10)  # milliseconds between looks at the port,
-_LOOK = const(50)  # and at the loop
+_POLL = const(10)  # milliseconds between looks at the port while a host is attached,
+_LOOK = const(250)  # and the most between any two looks
 _TURN = const(3000)  # microseconds after which no further request is begun
 
 _waiting: "Any" = sys.modules["steadyloop.loops.waiting"]  # which may be what is importing this
@@ -23,12 +23,14 @@ _sleep_ms: "Any" = getattr(asyncio, "sleep_ms", lambda ms: asyncio.sleep(ms / 10
 async def wait(loop: "Any", seconds: "float | None", until: "Any", serving: bool) -> None:
     """`loop` may be a group."""
     end = None if seconds is None is until else loop._end(seconds, until)
-    if serving and not loop._server:
-        loop._load_server()
+    members = getattr(loop, "loops", (loop,))
     loop._count_waits(1)
     try:
-        await _sleep_ms(0)  # So a task that was made to serve the loop has begun.
-        if loop._kept and not loop._server:
+        for each in members:
+            if serving and not each._server:
+                each._load_server()
+            await _sleep_ms(0)  # Also so that a task which was made to serve the loop has begun.
+        if loop._kept and not members[0]._server:
             raise loop._kept
         while True:
             _waiting.do_chores(False)
@@ -62,7 +64,7 @@ def _answer(served: "Any") -> int:
                 return 0
     finally:
         served.patient = True
-    return min(served.attend(_POLL), _POLL)
+    return served.attend(_POLL if served._attached else _LOOK)
 
 
 def _stop_entered(spared: "Any") -> None:

@@ -268,7 +268,7 @@ class Loop(Setpoint):
         w = self._w
         more = _NAP // w[PERIOD]
         if end == "done":
-            more = -1 if self.done else more
+            more = -1 if self.done else more >> 3
         elif end is not None:
             left = end - (w[PERIODS_HIGH] << 30 | w[PERIODS]) - 1  # A torn read only costs one more nap.
             if left < more:

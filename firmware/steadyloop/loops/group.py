@@ -41,6 +41,7 @@ class LoopGroup(Waiting):
         self.loops, self._stop_all = loops, flag("stop_all", stop_all)
         self._first: Any = None  # the loop that failed
         self._error: BaseException | None = None
+        self._automatic = 0  # a bit for each that `_fail` has put in manual mode
         self._timer: Any = None
         self._spread_softly = self._spread  # Binding it in an interrupt would allocate.
         for loop in loops:
@@ -65,15 +66,22 @@ class LoopGroup(Waiting):
 
     @property
     def _server(self) -> "Any":
-        return all(loop._server for loop in self.loops) and self.loops[0]._server
+        for loop in self.loops:  # A generator would allocate.
+            if not loop._server:
+                return None
+        return self.loops[0]._server
 
     @property
     def _kept(self) -> "Any":
-        return next((loop._kept for loop in self.loops if loop._kept and self._stop_all), None)
+        for loop in self.loops if self._stop_all else ():
+            if loop._kept:
+                return loop._kept
+        return None
 
     def start(self) -> None:
         """Start them within a millisecond. If one cannot start, none is left running."""
-        if not self.running:
+        self._end_looks()  # They would take the last run's trip for a new one.
+        if not self.running or self._stop_all:
             self._first = self._error = None
         if self._kept or (self._stop_all and any(loop._stopped for loop in self.loops)):
             for loop in self.loops:
@@ -93,7 +101,7 @@ class LoopGroup(Waiting):
             raise
         if self._first and self._stop_all:  # It failed while a later one was starting.
             self._spread(None)
-        elif self._stop_all and not self._timer and not all(loop._steers for loop in self.loops):
+        elif self._stop_all and not all(loop._steers for loop in self.loops):
             self._timer = __import__("machine").Timer(period=_LOOK, callback=self._look)
 
     def stop(self) -> None:
@@ -104,9 +112,7 @@ class LoopGroup(Waiting):
                 loop.stop()
             except BaseException as error:
                 failure = failure or error
-        if self._timer:
-            self._timer.deinit()
-            self._timer = None
+        self._end_looks()
         if failure:
             raise failure
 
@@ -126,8 +132,10 @@ class LoopGroup(Waiting):
                 return
             if not hard:
                 return self._spread(None)
-            for loop in self.loops:
+            for at in range(len(self.loops)):
+                loop = self.loops[at]
                 if loop.running:
+                    self._automatic |= (loop._held() < 0) << at
                     loop._hold(loop._safe)
             try:
                 schedule(self._spread_softly, None)
@@ -138,18 +146,26 @@ class LoopGroup(Waiting):
 
     def _spread(self, _: object) -> None:
         self._error = error = _named(self._first)
-        for loop in self.loops:
+        automatic, self._automatic = self._automatic, 0
+        for at, loop in enumerate(self.loops):
             if loop.running:
                 loop._errors[0] = error
                 try:
                     loop.stop()
                 except Exception:  # Its own timer goes on trying.
                     pass
+            if automatic >> at & 1 and not loop._stopped:
+                loop._go_on()
 
     def _look(self, _: object) -> None:
         for loop in self.loops:
             if not loop.running and loop._fault():
                 self._fail(loop, False)
+
+    def _end_looks(self) -> None:
+        if self._timer:
+            self._timer.deinit()
+            self._timer = None
 
     def _end(self, seconds: "float | None", until: "Any") -> "Any":
         return [loop._end(seconds, until) for loop in self.loops]

@@ -21,6 +21,7 @@ class Model(GPIODevice):
     @classmethod
     def of(cls, scenario: Scenario, pins: Mapping[str, int]) -> Self:
         keywords: dict[str, Any] = {"counts": 1, **scenario.sensor.settings, **pins}
+        keywords.pop("travel", None)
         return cls(**keywords, dt=scenario.dt)
 
     def attach(self, bench: Bench) -> None:

@@ -4,14 +4,18 @@ import re
 import signal
 import subprocess
 import sys
+import time
 import tomllib
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
+from steadyloop_host.watch.served import ServedLoop
 from steadyloop_host.watch.simulated import simulate
 from steadyloop_host.watch.station import Station
 from steadyloop_sim.identify import read_log
+from support.board import Heater
 from support.browser import chromium, chromium_path
 from support.rigs import HEATER, Unpluggable, heater
 
@@ -272,3 +276,29 @@ def test_stop_works_while_the_page_loads(browser, client, how):
         expect(page.locator("#notice")).to_contain_text("Stopped")
         expect(page.locator("#board")).to_have_text("Connecting…")
         assert client.ask("frame")["state"]["mode"] == "stopped"
+
+
+def test_the_page_lists_the_loops_draws_a_profile_ahead_and_stops_them_all(visit, serve, desk):
+    plants = [Heater(desk, name=name, setpoint=60, store=f"{name}.json") for name in ("bed", "oven")]
+    for plant in plants:
+        plant.loop.start()
+    plants[1].loop.profile([(150, 900), (180, 400, 300)], holdback=50)
+    desk.serving, sleep = plants[0].loop, desk.sleep
+    desk.sleep = lambda seconds: time.sleep(seconds / 10) or sleep(seconds)
+    page = visit(serve(Station(lambda _: nullcontext(ServedLoop(desk)))).address)
+    expect(page.locator("#loops b")).to_have_text(["bed", "oven"])
+    expect(page.locator("#profile-row")).to_be_hidden()
+
+    page.click("#loops button:has-text('oven')")
+    expect(page.locator("#name")).to_have_text("oven")
+    expect(page.locator("#profile")).to_have_text("segment 1 of 2")
+    page.wait_for_selector("#plot .trace")
+    ahead = page.evaluate("document.querySelector('#plot').data.find((trace) => trace.name === 'profile')")
+    assert (ahead["y"][1], ahead["x"][1]) == (pytest.approx(150, abs=0.01), pytest.approx(900, abs=40))
+
+    page.click("#stop")
+    expect(page.locator("#loops small")).to_have_text(["stopped", "stopped"])
+    expect(page.locator("#store")).to_have_text("saved in oven.json")
+    assert [plant.u for plant in plants] == [0, 0]
+    page.click("#resume")
+    expect(page.locator("#loops small")).to_have_text(["stopped", "automatic"])
