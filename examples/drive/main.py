@@ -3,8 +3,8 @@
     steadyloop flash
     mpremote fs cp main.py drive.py : + reset
 
-`steadyloop watch` lists both wheels, and its Stop stops both. Gains that you apply there are saved at the next
-Stop. With no board, run `pytest`.
+`steadyloop watch` lists both wheels, and its Stop stops both. Gains that you apply there are saved at
+the next Stop. With no board, run `pytest`.
 
 GPIO 10, 11   the left encoder's A and B          GPIO 12, 13   the right one's
 GPIO 16, 17   the left bridge: forward, backward  GPIO 18, 19   the right one

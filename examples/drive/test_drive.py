@@ -1,4 +1,4 @@
-"""Run with `pytest examples/drive`. The whole program runs on the emulated Pico, with a motor on each side."""
+"""Run with `pytest examples/drive`. The program runs on the emulated Pico, with a motor on each side."""
 
 from pathlib import Path
 

@@ -3,7 +3,7 @@
     steadyloop flash
     mpremote fs cp main.py profile.csv : + reset
 
-`steadyloop watch` shows the profile, and the gains that you apply there are saved. With no board, run `pytest`.
+`steadyloop watch` shows the profile, and gains that you apply there are saved. With no board, run `pytest`.
 
 GPIO 2, 4, 5   a MAX31855's SCK, SO and CS. Leave GPIO 3 free.
 GPIO 16        a solid-state relay, with a pull-down resistor. Put a thermal fuse in series with the heater.
@@ -34,9 +34,9 @@ button.irq(lambda pin: pressed.set(), Pin.IRQ_FALLING)
 
 
 async def reflow():
-    """One run, from the oven's present temperature. A profile is not stored, so a power cut leaves it idle."""
+    """One run, from the present temperature. A profile is not stored, so a power cut leaves it idle."""
     with open("profile.csv") as file:
-        loop.profile([(max(loop.y, IDLE), 0)] + list(file), holdback=HOLDBACK)
+        loop.profile(f"{max(loop.y, IDLE)}, 0\n" + file.read(), holdback=HOLDBACK)
     led.on()
     try:
         await loop.wait_async(until="done")

@@ -1,4 +1,4 @@
-"""Run with `pytest examples/reflow`. The whole program runs on the emulated Pico, with an oven on its pins."""
+"""Run with `pytest examples/reflow`. The program runs on the emulated Pico, with an oven on its pins."""
 
 from pathlib import Path
 

@@ -150,3 +150,27 @@ def test_an_exported_program_starts_with_the_chip_and_takes_new_gains_through_th
         chip.repl.enter(patience=60)
         before, last = chip.repl.eval("duties")
         assert before > last == 0
+
+
+GROUP = """
+import asyncio
+from steadyloop import LoopGroup
+group = LoopGroup(new_loop(0, 0.1, name="a", store="a.json"), new_loop(1, 0.1, name="b"))
+async def main():
+    with group:
+        print("up")
+        await group.serve_async()
+asyncio.run(main())
+"""
+
+
+def test_a_group_is_served_from_a_task_and_its_stop_is_stored(chip):
+    chip.repl.start(GROUP)
+    chip.hear("up")
+    second = ServedLoop(Channel(chip.uart), patience=120).named("b")
+    assert follow(second, 0.5)[-1, Y] == pytest.approx(50, abs=0.01)
+    second.stop()
+    follow(second, 0.5)
+    chip.repl.enter(patience=120)
+    assert chip.repl.eval("(pins[:2], group.running)") == ([0, 0], False)
+    assert "the loop was stopped" in chip.repl.exec("new_loop(0, 0.1, store='a.json')")

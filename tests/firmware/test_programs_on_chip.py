@@ -5,6 +5,7 @@ import json
 import pytest
 
 from steadyloop.loops import store_file
+from support import esp32
 from support.images import pico_with, releases
 from support.micropython import new_pico, run_on_unix
 
@@ -40,7 +41,8 @@ y = run(loop, y, 40, 2)
 loop.move(7, speed=1024, accel=64)
 run(loop, y, 110, 2)
 start = -100000000
-loop = LinkLoop(law(), start / 4096, 32768, Guard(), None, (0, 4), None, travel=Travel((-26000, 26000), 4096, (0, 4), start / 4096, 16))
+travel = Travel((-26000, 26000), 4096, (0, 4), start / 4096, 16)
+loop = LinkLoop(law(), start / 4096, 32768, Guard(), None, (0, 4), None, travel=travel)
 loop.start()
 loop.move(25999, speed=0.5, accel=0.015625, kv=16384)
 y = run(loop, start, 100, 4)
@@ -69,9 +71,16 @@ def test_the_pico_steers_as_cpython_does_without_allocating(capsys, viper):
     assert new_pico(viper=viper).exec(STEER).replace("\r", "") == on_cpython(capsys)
 
 
+@pytest.mark.slow
+def test_the_esp32_steers_as_cpython_does_without_allocating(capsys):
+    with esp32.at_prompt() as chip:
+        assert chip.repl.exec(STEER).replace("\r", "") == on_cpython(capsys)
+
+
 LOOP = """
 from steadyloop import PID, Guard, PinLoop
-loop = PinLoop(PID(kp=3, dt=0.25, y_range=(0, 400), u_range=(0, 100)), int, int, setpoint=100, store="oven.json")
+law = PID(kp=3, dt=0.25, y_range=(0, 400), u_range=(0, 100))
+loop = PinLoop(law, int, int, setpoint=100, store="oven.json")
 """
 READ = "import json\nfrom steadyloop.loops import store_file\nprint(json.dumps(store_file.read('oven.json')))"
 _FILES = slice(0xA0000, 0x200000)  # of the Pico's flash
@@ -117,7 +126,7 @@ law = lambda dt: PID(kp=2, dt=dt, y_range=(0, 100), u_range=(0, 100))
 fast = FastLoop(law(1e-3), adc=26, pwm=16, setpoint=60, guard=Guard(y_limits=(5, 90)), name="current")
 slow = PinLoop(law(0.02), lambda: y[0], pwm.duty_u16, setpoint=60, guard=Guard(), name="heat")
 group = LoopGroup(fast, slow)
-print([name for name in ("move", "profile", "store", "asynchronous") if "steadyloop.loops." + name in sys.modules])
+print([name for name in sys.modules if name.split(".")[-1] in ("move", "profile", "store", "asynchronous")])
 """
 
 

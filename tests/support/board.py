@@ -99,7 +99,7 @@ class Board:
 
 
 class Heater:
-    """From 25 degrees, with a lag of 20 s, it gains 3 degrees for each per cent. `reading` fools its sensor."""
+    """From 25 °C, with a lag of 20 s, it gains 3 °C for each per cent. `reading` fools its sensor."""
 
     RANGES = {"y_range": (0, 400), "u_range": (0, 100)}  # noqa: RUF012
 

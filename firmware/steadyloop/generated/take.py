@@ -55,23 +55,23 @@ def take(self, r: int, y: int) -> int:
             good = bounds[3]
     if w[6] == 1:
         clock = int(self.clock())
-        r3 = r2
-        y = good
-        if w[7] & 32 and y >= 0:
-            error = r3 - y
-            if w[7] & 2:
-                error = (error + 32768 & 65535) - 32768
-            r3 = w[22]
-            if r3 < error:
-                r3 = error
-            elif r3 > error + 65535:
-                r3 = error + 65535
-            w[22] = r3
-            y = r3 - error
         u = -1
-        if y >= 0:
+        if good >= 0:
             if w[8] == 0:
-                u = int(self.law_step_counts(self.law_step(r3, y)))
+                if w[7] & 32:
+                    r3 = r2
+                    error = r3 - good
+                    if w[7] & 2:
+                        error = (error + 32768 & 65535) - 32768
+                    r3 = w[22]
+                    if r3 < error:
+                        r3 = error
+                    elif r3 > error + 65535:
+                        r3 = error + 65535
+                    w[22] = r3
+                    u = int(self.law_step_counts(self.law_step(r3, r3 - error)))
+                else:
+                    u = int(self.law_step_counts(self.law_step(r2, good)))
                 if u >> 16:
                     u = 65535 * int(u > 0)
             elif w[8] == 2:

@@ -5,12 +5,12 @@
 from steadyloop.viper import micropython, ptr16, ptr32
 
 
-CALLS = ('retry', 'feed', 'clock', 'read_counts', 'read', 'steer', 'law_step_counts', 'law_step', 'check', 'write', 'halt', 'finish')
+CALLS = ('retry', 'feed', 'clock', 'read_counts', 'read', 'law_step_counts', 'law_step', 'check', 'write', 'halt', 'finish')
 
 
 @micropython.viper
 def tick(self, failed: int) -> int:
-    _retry, _feed, _clock, _read_counts, _read, _steer, _law_step_counts, _law_step, _check, _write, _halt, _finish = self.calls
+    _retry, _feed, _clock, _read_counts, _read, _law_step_counts, _law_step, _check, _write, _halt, _finish = self.calls
     w = ptr32(self.sample_w)
     r = int(failed)
     _taken0 = 0
@@ -36,7 +36,7 @@ def tick(self, failed: int) -> int:
                 bounds = ptr32(self.bounds)
                 read = int(_read_counts(_read()))
                 if w[7] & 16:
-                    read = int(_steer(read, w[18]))
+                    read = int(self.steer(read, w[18]))
                     if w[12] and w[6] == 1:
                         w[6] = 2
                         w[10] = w[11]
@@ -73,23 +73,23 @@ def tick(self, failed: int) -> int:
                     if bounds[2]:
                         good = bounds[3]
                 if w[6] == 1:
-                    r3 = r2
-                    y = good
-                    if w[7] & 32 and y >= 0:
-                        error = r3 - y
-                        if w[7] & 2:
-                            error = (error + 32768 & 65535) - 32768
-                        r3 = w[22]
-                        if r3 < error:
-                            r3 = error
-                        elif r3 > error + 65535:
-                            r3 = error + 65535
-                        w[22] = r3
-                        y = r3 - error
                     u = -1
-                    if y >= 0:
+                    if good >= 0:
                         if w[8] == 0:
-                            u = int(_law_step_counts(_law_step(r3, y)))
+                            if w[7] & 32:
+                                r3 = r2
+                                error = r3 - good
+                                if w[7] & 2:
+                                    error = (error + 32768 & 65535) - 32768
+                                r3 = w[22]
+                                if r3 < error:
+                                    r3 = error
+                                elif r3 > error + 65535:
+                                    r3 = error + 65535
+                                w[22] = r3
+                                u = int(_law_step_counts(_law_step(r3, r3 - error)))
+                            else:
+                                u = int(_law_step_counts(_law_step(r2, good)))
                             if u >> 16:
                                 u = 65535 * int(u > 0)
                         elif w[8] == 2:

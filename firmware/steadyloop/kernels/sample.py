@@ -99,7 +99,7 @@ def take(s: State, r: int, y: int) -> int:
     r, y, good = judged(s, bounds, steered(s, bounds, y, STOPPED))
     if s.state == RUNNING:
         start = s.clock()
-        u = stepped_in_frame(s, r, good)
+        u = stepped(s, r, good, 1)
         s.took = (s.clock() - start) & MASK
         guarded(s, bounds, r, y, good, u, STOPPED)
     else:
@@ -150,7 +150,7 @@ def timed(s: State) -> None:
         bounds = s.bounds
         r, y, good = judged(s, bounds, steered(s, bounds, s.read(), UNSAFE))
         if s.state == RUNNING:  # `read` may have called `stop`,
-            u = stepped_in_frame(s, r, good)
+            u = stepped(s, r, good, 1)
             if s.state == RUNNING:  # and so may the law,
                 guarded(s, bounds, r, y, good, u, UNSAFE)
         if s.state == RUNNING:  # or the guard may have tripped.
@@ -174,7 +174,7 @@ def hurry(s: State, y: int) -> int:
     y is a good reading. For any other there is `hurry_again`.
     """
     s.y = y
-    u = stepped(s, s.r, y)
+    u = stepped(s, s.r, y, 0)
     if allowed(s, s.r, y, u, STOPPED):
         s.u = u
     record(s)
@@ -186,7 +186,7 @@ def hurry_again(s: State, y: int) -> int:
     bounds = s.bounds
     r, y, good = judged(s, bounds, y)
     s.u_before = s.u  # `hurry` does not keep it.
-    guarded(s, bounds, r, y, good, stepped(s, r, good), STOPPED)
+    guarded(s, bounds, r, y, good, stepped(s, r, good, 0), STOPPED)
     record(s)
     advance(s, 1)
     return s.u
@@ -263,18 +263,17 @@ def framed(s: State, r: int, y: int) -> tuple[int, int]:
     return r, r - error
 
 
-def stepped_in_frame(s: State, r: int, y: int) -> int:
-    if s.options & SLIDING and y >= 0:
-        r, y = framed(s, r, y)
-    return stepped(s, r, y)
-
-
-def stepped(s: State, r: int, y: int) -> int:
+def stepped(s: State, r: int, y: int, may_slide: int) -> int:
     """The law's output; or -1 if the last one holds, for want of a reading or by the operator's choice."""
     u = -1
     if y >= 0:
         if s.mode == AUTO:
-            u = counts(s.law_step(r, y))
+            if may_slide and s.options & SLIDING:
+                shown_r, shown_y = framed(s, r, y)
+                u = s.law_step(shown_r, shown_y)
+            else:
+                u = s.law_step(r, y)
+            u = counts(u)
         elif s.mode == SKIP:
             s.mode = AUTO
     return u

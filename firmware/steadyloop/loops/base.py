@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from steadyloop.loops.guard import Guard
 
 _LAW_U = const(1)  # in a law's words
+_DONE = "done"
 _NAP = const(20000)  # microseconds that `wait` may go without looking at a fast loop
 
 
@@ -49,6 +50,9 @@ class Loop(Setpoint):
     _new_sample: "Any"  # a subclass of Sample
     _store: "Any"
     _group: "Any"
+
+    # Each class further up takes longer to search, and a 20 kHz soft timer cannot wait so long.
+    wait, serve, _wait, _idle = Setpoint.wait, Setpoint.serve, Setpoint._wait, Setpoint._idle
 
     @seldom
     def __init__(
@@ -68,6 +72,8 @@ class Loop(Setpoint):
         # Each attribute is set here, since `read` and `write` may use the loop: see Sample.
         self.law, self.guard, self.about, self.name = law, guard, self.about, name
         self._server = self._kept = self._store = self._group = self._move = None
+        # With these its table of attributes has gaps. A full one is searched to its end for every method.
+        self._sensor, self._travel = self._sensor, self._travel
         self._stopped = False  # by a host, or by what was stored. Only they and `reset` end that.
         self._chosen = 0  # the last setpoint that was set as a step, in counts
         self._operator: Any = None  # what a host has asked for, once the loop is served
@@ -254,9 +260,7 @@ class Loop(Setpoint):
     def _end(self, seconds: "float | None", until: "Any") -> "Any":
         """The count of periods at which a wait ends, or "done"."""
         if seconds is None and isinstance(until, str):
-            if until != "done":
-                raise ValueError(f'until must be a time or "done", not {until!r}')
-            return until
+            return _done(until)
         length, nearest, dt = until if seconds is None else seconds, round, self._dt
         periods = length / dt if length else 0
         periods = nearest(periods) if periods else 0
@@ -265,18 +269,24 @@ class Loop(Setpoint):
         return (periods if periods > 1 else 1) + (self.periods if self._w[PERIODS_HIGH] else self._w[PERIODS])
 
     def _rest(self, end: "Any") -> int:
-        w = self._w
-        more = _NAP // w[PERIOD]
-        if end == "done":
-            more = -1 if self.done else more >> 3
-        elif end is not None:
-            left = end - (w[PERIODS_HIGH] << 30 | w[PERIODS]) - 1  # A torn read only costs one more nap.
-            if left < more:
-                more = left
-        if more < 0 or w[STATE] != RUNNING:
+        if self._w[STATE] != RUNNING:
+            return -1
+        more = self._periods_to(end)
+        if more < 0:
             return -1
         more = self._nap(more)
         return more if more > 0 else 0
+
+    def _periods_to(self, end: "Any") -> int:
+        """How many periods a wait may sleep through; below 0 if it is over."""
+        w = self._w
+        more = _NAP // w[PERIOD]
+        if end is None:
+            return more
+        if end is _DONE:
+            return -1 if self.done else more >> 3
+        left = end - (w[PERIODS_HIGH] << 30 | w[PERIODS]) - 1  # A torn read only costs one more nap.
+        return left if left < more else more
 
     def _count_waits(self, more: int) -> None:
         self._w[WAITING] += more
@@ -346,6 +356,12 @@ class Loop(Setpoint):
     def _resume(self) -> None:
         if hasattr(self.law, "resume"):
             self.law.resume(self._w[U])
+
+
+def _done(until: str) -> str:
+    if until != _DONE:
+        raise ValueError(f'until must be a time or "done", not {until!r}')
+    return _DONE
 
 
 @seldom

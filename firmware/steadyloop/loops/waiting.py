@@ -48,8 +48,12 @@ class Waiting:
         return load("asynchronous").wait(self, seconds, until, True)
 
     def __enter__(self) -> "Self":
-        self.start()
         entered.append(self)
+        try:
+            self.start()
+        except BaseException:
+            entered.remove(self)
+            raise
         return self
 
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
@@ -63,25 +67,25 @@ class Waiting:
     def _wait(self, end: "Any", serving: bool) -> None:
         if self._kept and not (serving or self._server):
             raise self._kept
-        try:
-            self._idle(end, self._idler(serving) if serving or self._server else time.sleep_ms)
-        except BaseException:
-            self._interrupted()
-            raise
-        self._conclude(serving)
-
-    def _idle(self, end: "Any", idle: "Callable[[int], object]") -> None:
         self._count_waits(1)
         try:
-            while True:
-                if chores:
-                    do_chores(False)
-                ms = self._rest(end)
-                if ms < 0:
-                    break
-                idle(ms)
-        finally:
+            self._idle(end, serving)
+        except BaseException:
             self._count_waits(-1)
+            self._interrupted()
+            raise
+        self._count_waits(-1)
+        self._conclude(serving)
+
+    def _idle(self, end: "Any", serving: bool) -> None:
+        idle = self._idler(serving) if serving or self._server else time.sleep_ms
+        while True:
+            if chores:
+                do_chores(False)
+            ms = self._rest(end)
+            if ms < 0:
+                return
+            idle(ms)
 
     def _idler(self, serving: bool) -> "Callable[[int], object]":
         """A function that passes at most so many milliseconds."""

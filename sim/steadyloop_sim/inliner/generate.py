@@ -66,10 +66,11 @@ def generated_modules() -> dict[str, str]:
 def _with_calls_at_hand(source: str) -> str:
     """A flat function that takes its owner's functions from one tuple, `calls`, in the order of `CALLS`.
 
-    Viper takes 2 microseconds to find each attribute.
+    Viper takes 2 microseconds to find each attribute. Most loops never call `steer`, so that stays one.
     """
-    names = tuple(dict.fromkeys(re.findall(r"self\.(\w+)\(", source)))
-    decorator, head, *body = re.sub(r"self\.(\w+)\(", r"_\1(", source).split("\n")
+    call = re.compile(r"self\.(?!steer)(\w+)\(")
+    names = tuple(dict.fromkeys(call.findall(source)))
+    decorator, head, *body = call.sub(r"_\1(", source).split("\n")
     unpacking = f"    _{', _'.join(names)} = self.calls"
     return "\n".join([f"CALLS = {names}\n\n", decorator, head, unpacking, *body])
 
