@@ -135,10 +135,10 @@ def test_on_a_circle_a_ramp_goes_the_short_way(desk):
 
 
 def test_segments_may_be_text_or_a_file(desk, tmp_path):
-    text = "# degrees, seconds\n150, 40\n180 30\n\n235,20,10  # peak\n100 0\n"
-    (tmp_path / "reflow.csv").write_text(text)
+    text = "\ufeff# degrees, seconds\n150, 40,\r\n180 30\n\n235,20,10  # peak\n100 0\n"
+    (tmp_path / "reflow.csv").write_bytes(text.encode())
     loop, rows = Heater(desk).loop, []
-    with open("reflow.csv") as file:
+    with open("reflow.csv", encoding="utf-8") as file:
         for segments in (REFLOW, text, file, iter(REFLOW)):
             loop.profile(segments)
             rows.append(list(loop._sample.steering.rows))
@@ -151,6 +151,7 @@ def test_segments_may_be_text_or_a_file(desk, tmp_path):
         (([],), {}, "segments must have at least one"),
         ((5,), {}, "segments must be a list"),
         (([150, 40],), {}, "segment 0 must be a setpoint, the seconds"),
+        (("150,5\t40",), {}, "segment 0 must be a setpoint"),
         (("150 40\nhot 3",), {}, "segment 1 must be a setpoint"),
         (([(150, 40), (300, 5)],), {}, "segment 1: setpoint must be at most 260"),
         (([(150, -1)],), {}, "segment 0: seconds must be at least 0"),

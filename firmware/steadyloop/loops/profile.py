@@ -116,7 +116,8 @@ def read_segments(segments: "Any", limits: "tuple[float, float]", longest: float
         try:
             values = row
             if isinstance(row, str):
-                values = [float(word) for word in row.split("#")[0].replace(",", " ").split()]
+                line = row.split("#")[0].replace("\ufeff", "").strip().rstrip(",")
+                values = [float(word) for word in line.split("," if "," in line else None)]
                 if not values:
                     continue
             setpoint, ramp, soak = values if len(values) > 2 else (values[0], values[1], 0)
