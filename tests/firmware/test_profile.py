@@ -153,6 +153,7 @@ def test_segments_may_be_text_or_a_file(desk, tmp_path):
         (([150, 40],), {}, "segment 0 must be a setpoint, the seconds"),
         (("150,5\t40",), {}, "segment 0 must be a setpoint"),
         (("150 40\nhot 3",), {}, "segment 1 must be a setpoint"),
+        (("150 40\n#DIV/0!,3",), {}, "segment 1 must be a setpoint"),
         (([(150, 40), (300, 5)],), {}, "segment 1: setpoint must be at most 260"),
         (([(150, -1)],), {}, "segment 0: seconds must be at least 0"),
         ((REFLOW, 0), {}, "holdback must be above 0"),

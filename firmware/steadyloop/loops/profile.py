@@ -116,7 +116,7 @@ def read_segments(segments: "Any", limits: "tuple[float, float]", longest: float
         try:
             values = row
             if isinstance(row, str):
-                line = row.split("#")[0].replace("\ufeff", "").strip().rstrip(",")
+                line = (row.rstrip() + " ").split("# ")[0].replace("\ufeff", "").strip().rstrip(",")
                 values = [float(word) for word in line.split("," if "," in line else None)]
                 if not values:
                     continue

@@ -117,7 +117,7 @@ class Store:
     def _settings(self) -> "dict[str, Any]":
         loop = self._loop
         kind = type(loop.law)
-        law = next((row[0] for row in self._laws if row[2] == kind.__name__), None)
+        law = {row[2]: row[0] for row in self._laws}.get(kind.__name__)
         ours = law and kind.__module__.startswith("steadyloop.") and loop.law.gains
         return {
             "controller": json.loads(json.dumps([law, loop.law.gains])) if ours else None,
