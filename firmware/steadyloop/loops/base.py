@@ -289,7 +289,8 @@ class Loop(Setpoint):
         return left if left < more else more
 
     def _count_waits(self, more: int) -> None:
-        self._w[WAITING] += more
+        w = self._w
+        w[WAITING] += 1 if more > 0 else -1  # The branch lets a soft timer's callback in.
 
     def _conclude(self, serving: bool) -> None:
         if self._w[STATE] != RUNNING:
