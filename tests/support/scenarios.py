@@ -4,6 +4,7 @@ from pathlib import Path
 
 from steadyloop_sim import Scenario, load_scenario
 
+CASES = Path(__file__).parents[1] / "cases"
 RANGES = {"y_range": [-1.0, 3.0], "u_range": [-5.0, 5.0]}
 
 TOML = """\
@@ -105,7 +106,7 @@ def axis(*events, **changes):
 
 def case(name):
     """The path of a scenario in tests/cases."""
-    return Path(__file__).parents[1] / "cases" / f"{name}.toml"
+    return CASES / f"{name}.toml"
 
 
 def ratio(num, den, delay=0):

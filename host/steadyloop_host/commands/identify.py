@@ -19,24 +19,29 @@ _PLANT = ("gain", "taus", "num", "den", "delay")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "log", nargs="?", metavar="LOG", help="a text or .xlsx log; with --reduce, a scenario"
+        "log", nargs="?", metavar="LOG", help="a log, as text, .xlsx or .mat; with --reduce, a scenario"
     )
 
     add = parser.add_argument_group(
         "reading the log", "C is a column's name, or its number from 1."
     ).add_argument
     add("--time", metavar="C", help="the column of time stamps")
-    add("--input", metavar="C", help="the column that drives the plant: heater, PWM, valve")
+    add(
+        "--input",
+        metavar="C",
+        action="append",
+        help="the column that drives the plant: heater, PWM, valve. Repeat it for other inputs that moved",
+    )
     add("--output", metavar="C", help="the column that was measured")
     add("--time-unit", metavar="U", help="ns, us, ms, s, min, h or d (default: from the header)")
     add("--initial-input", type=float, metavar="V", help="the input before the first row")
     add("--final-input", type=float, metavar="V", help="the input throughout, if no column holds it")
     add("--dt", type=float, metavar="T", help="the time between rows, if no column holds it")
     add("--decimal", choices=("point", "comma"), help="the decimal mark, if the numbers do not show it")
-    add("--sheet", metavar="S", help="the workbook's sheet, by name or number")
+    add("--sheet", metavar="S", help="the workbook's sheet, by name or number; or SysId's test")
 
     add = parser.add_argument_group("results").add_argument
-    add("--order", type=int, choices=(1, 2), help="the model's number of lags (default: 1)")
+    add("--order", type=int, choices=(1, 2), help="the model's number of lags (default: the best shape)")
     add("--out", type=Path, metavar="FILE", help="write a scenario that is ready to run and tune (.toml)")
     add("--report", type=Path, metavar="FILE", help="write a report with the plot (.html)")
     add("--plot", type=Path, metavar="FILE", help="write the plot alone (.png, .svg or .pdf)")
@@ -88,7 +93,9 @@ def _fit(args: argparse.Namespace) -> "Fit":
     refuse(args, _PLANT, "describes a plant to reduce; add --reduce, or leave it out")
     if args.log is None:
         raise InputError("name a log to fit, or give --reduce and a plant")
-    return fit(read_log(args.log, **given(args, _READING)), **given(args, _FITTING))
+    return fit(
+        read_log(args.log, **given(args, _READING)), **given(args, _FITTING), fixed_order=bool(args.order)
+    )
 
 
 def _reduce(args: argparse.Namespace) -> "Reduction":

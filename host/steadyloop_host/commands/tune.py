@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"tune another law, or rank them: {', '.join(laws)}",
     )
     add("--out", type=Path, metavar="FILE", help="write the tuned scenario (.toml)")
+    add("--out-dir", type=Path, metavar="FOLDER", help="write each tuned law's scenario there, as LAW.toml")
     add(
         "--report",
         type=Path,
@@ -86,6 +87,9 @@ def main(args: argparse.Namespace) -> int:
     check_suffix("--plot", args.plot)
     files = [path for path in (args.out, args.report, args.plot) if path]
     check_output(*files, force=args.force)
+    if args.out_dir:
+        laws = [row[0] for row in steadyloop.LAWS if args.law in (None, "all", row[0])]
+        check_output(*(args.out_dir / f"{law}.toml" for law in laws), force=args.force)
     with terminal.progress("Tuning") as update:
         options: dict[str, Any] = {name: getattr(args, name) for name in _OPTIONS} | {"progress": update}
         result: Ranking | Tuning = (
@@ -101,6 +105,9 @@ def main(args: argparse.Namespace) -> int:
         tuned.print_result(result)
     if args.out:
         best.scenario.save(args.out, force=args.force)
+    if args.out_dir:
+        for each in result.tunings.values() if isinstance(result, Ranking) else [result]:
+            files.append(each.scenario.save(args.out_dir / f"{each.scenario.law}.toml", force=args.force))
     if args.report:
         tuned.write_report(result, args.report)
     if args.plot:

@@ -34,7 +34,10 @@ _MOST_MARKS = 300
 
 def print_result(result: Fit | Reduction) -> None:
     notes = result.notes if isinstance(result, Fit) else []
-    terminal.print_report(_facts(result), [_parameters(result)], [Cell(note, "dim") for note in notes])
+    advice = [Cell(result.advice)] if isinstance(result, Fit) and result.advice else []
+    terminal.print_report(
+        _facts(result), [_parameters(result)], [Cell(note, "dim") for note in notes] + advice
+    )
     terminal.warn_each(result.warnings)
 
 
@@ -55,7 +58,7 @@ def scenario_warnings(result: Fit | Reduction) -> list[str]:
     """Where the scenario goes beyond what the log showed."""
     if not isinstance(result, Fit):
         return []
-    model, log = result.model, result.log
+    model, log = result.best.model, result.log
     held = (log.loop or {}).get("setpoint")
     if held is not None and held != (tried := result.scenario().events[0].setpoint):
         return [
@@ -77,7 +80,7 @@ def scenario_warnings(result: Fit | Reduction) -> list[str]:
 
 def write_report(result: Fit | Reduction, path: Path) -> None:
     page = Page("Identified model" if isinstance(result, Fit) else "Reduced model")
-    page.callouts(warnings=result.warnings)
+    page.callouts(warnings=[*result.warnings, *filter(None, [getattr(result, "advice", "")])])
     page.facts(_facts(result))
     page.table(_parameters(result))
     page.figure(figure(result), "Where the model is right, the error is noise about zero, with no shape.")
@@ -113,8 +116,12 @@ def figure(result: Fit | Reduction) -> "plots.Figure":
         marked = np.flatnonzero(result.outliers)[:_MOST_MARKS]
         edge = np.clip(log.y[marked], *axes[0].get_ylim())
         axes[0].plot(log.t[marked], edge, "x", color=plots.BAD, label="left out")
-    plots.legend(axes[0])
     plots.line(axes[1], t, y - y_model, color=plots.GREY, linewidth=0.8)
+    if isinstance(result, Fit) and result.richer:
+        best = result.richer.y_model[used]
+        plots.line(axes[0], t, best, label="best model", color=plots.COLORS[3], linewidth=1.8)
+        plots.line(axes[1], t, y - best, color=plots.COLORS[3], linewidth=0.8)
+    plots.legend(axes[0])
     axes[1].set_ylabel(with_unit("error", _y_unit(result)))
     axes[-1].set_xlabel("time, s")
     return drawn
@@ -128,15 +135,29 @@ def _facts(result: Fit | Reduction) -> dict[str, object]:
             + f"IAE {number(result.iae)}, at most {number(result.worst_error)}"
         )
         return {"model": _formula(model), "error after a unit step": error}
-    log = result.log
+    log, best = result.log, result.richer
+    richer = (
+        {"best model": f"{best.model.shape}: {_formula(best.model)}", "its fit": _quality(best)}
+        if best
+        else {}
+    )
     return {
         "log": f"{log.source}: {log.t.size:,} rows over {number(log.t[-1] - log.t[0])} s",
         **log.columns,
         "model": _formula(model),
         "at rest": f"output {number(model.y0)} at input {number(model.u0)}",
-        "fit": f"R² {result.r_squared:.4f}, rms error {number(result.rms_error, 3)}",
+        "fit": _quality(result),
+        **richer,
         "noise": " ".join(filter(None, (number(result.noise, 2), _y_unit(result), "rms"))),
     }
+
+
+def _quality(result: Fit) -> str:
+    whole, early = result.misfit
+    text = f"R² {result.r_squared:.4f}, rms error {number(result.rms_error, 3)}"
+    return text + f" ({whole:,.1f} times the noise; {early:,.1f} in the early response)" * (
+        max(whole, early) > 2
+    )
 
 
 def _y_unit(result: Fit | Reduction) -> str:
@@ -155,10 +176,11 @@ def _parameters(result: Fit | Reduction) -> Table:
 
 
 def _formula(model: Model) -> str:
-    lags = [f"({number(tau)} s + 1)" for tau in (model.tau, model.tau2) if tau]
+    lags = [f"({number(tau)} s + 1)" for tau in (model.tau, model.tau2, model.tau3) if tau]
+    if model.damping:
+        lags[0] = f"({number(model.tau**2)} s² + {number(2 * model.damping * model.tau)} s + 1)"
     lags = ["s"] * model.integrating + lags
     below = lags[0] if len(lags) == 1 else f"({' '.join(lags) if model.integrating else ''.join(lags)})"
-    if model.damping:
-        below = f"({number(model.tau**2)} s² + {number(2 * model.damping * model.tau)} s + 1)"
+    lead = f" ({number(model.lead)} s + 1)" if model.lead else ""
     delay = f" e^(-{number(model.delay)} s)" if model.delay else ""
-    return f"{number(model.gain)}{delay} / {below}"
+    return f"{number(model.gain)}{lead}{delay} / {below}"

@@ -18,6 +18,7 @@ from steadyloop_sim.scenario import Scenario
 
 _SMALL = "The loop is nonlinear, so its margins hold for small signals about each operating point."
 _MOST_CURVES = 6
+UNCERTAIN_MS = "Ms within the uncertainty"
 
 
 def margin_cell(figures: Figures | None, name: str) -> Cell:
@@ -39,6 +40,7 @@ def margin_rows(columns: list[Figures | None]) -> dict[str, list[Cell]]:
     rows = {label: [margin_cell(each, name) for each in columns] for name, label in MARGIN_LABELS.items()}
     far = [getattr(each, "large_error", None) for each in columns]
     rows["Ms at large errors"] = [margin_cell(each, "ms") for each in far]
+    rows[UNCERTAIN_MS] = [margin_cell(getattr(each, "uncertain", None), "ms") for each in columns]
     return {label: cells for label, cells in rows.items() if any(cell.value is not None for cell in cells)}
 
 
@@ -161,6 +163,11 @@ def _table(found: Margins) -> Table:
         for name, label in MARGIN_LABELS.items():
             if label in rows:
                 rows[label].append(Cell(None) if name == "u_noise" else margin_cell(far, name))
+    if found.uncertain:
+        rows.pop(UNCERTAIN_MS, None)
+        columns["within the uncertainty"] = found.uncertain
+        for name, label in MARGIN_LABELS.items():
+            rows.get(label, []).append(margin_cell(found.uncertain, name))
     table = Table(("figure", *columns), note=_SMALL * found.small_signal, figures=True)
     for label, cells in rows.items():
         table.add(label, *cells)

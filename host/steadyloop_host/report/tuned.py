@@ -6,10 +6,17 @@ from pathlib import Path
 from steadyloop_host.report import plots, terminal, traces
 from steadyloop_host.report.html import Page
 from steadyloop_host.report.labels import MARGIN_LABELS, labels
-from steadyloop_host.report.margins import FREQUENCY_CAPTION, frequency_figure, margin_cell, value_cell
+from steadyloop_host.report.margins import (
+    FREQUENCY_CAPTION,
+    UNCERTAIN_MS,
+    frequency_figure,
+    margin_cell,
+    value_cell,
+)
 from steadyloop_host.report.run import figure_cell
 from steadyloop_host.report.table import Cell, Table, number
 from steadyloop_sim.scenario import Scenario
+from steadyloop_sim.scenario.controllers import OF_THE_RIG
 from steadyloop_sim.tuning import Ranking, Tuning
 from steadyloop_sim.tuning.limits import offset
 from steadyloop_sim.tuning.result import figures
@@ -20,6 +27,7 @@ def print_result(result: Tuning | Ranking) -> None:
     if isinstance(result, Ranking):
         terminal.print_facts({"scenario": result.best.scenario.name, "limits": _limits(result.best)})
         terminal.print_table(ranking_table(result))
+        terminal.print_table(gains_table(result))
         terminal.say()
         result = result.best
     terminal.print_report(_facts(result), _tables(result), _verdicts(result))
@@ -33,7 +41,7 @@ def write_report(result: Tuning | Ranking, path: Path) -> None:
     tuning = result.best if isinstance(result, Ranking) else result
     page = Page(f"Tuning of {tuning.scenario.name}", tuning.scenario.description)
     if isinstance(result, Ranking):
-        page.table(ranking_table(result))
+        page.tables([ranking_table(result), gains_table(result)])
         page.figure(_responses(result), "Each law with its tuned gains, best first.")
         page.heading(f"The first: {_law(tuning.scenario)}")
     page.facts(_facts(tuning))
@@ -130,7 +138,30 @@ def _tables(tuning: Tuning) -> list[Table]:
         gain, delay = number(table["gain"]), number(table.get("delay", 0))
         gains.note = f"The law's model: gain {gain}, lags {lags} s, delay {delay} s."
     before, after = figures(tuning.before, tuning.start_margins), figures(tuning.after, tuning.margins)
-    return [gains, figures_table({_start(tuning): before, "tuned": after}, tuning.scenario)]
+    shown = figures_table({_start(tuning): before, "tuned": after}, tuning.scenario)
+    if tuning.margins and tuning.margins.uncertain:
+        both = (each and each.uncertain for each in (tuning.start_margins, tuning.margins))
+        shown.add(UNCERTAIN_MS, *(margin_cell(each, "ms") for each in both))
+    return [gains, shown]
+
+
+def gains_table(ranking: Ranking) -> Table:
+    """Each law's [controller] keys, but for those that describe the rig."""
+    table = Table(("law", "gains"))
+    for tuning in ranking.tunings.values():
+        gains = {
+            key: x for key, x in tuning.scenario.controller.items() if key not in ("law", "base", *OF_THE_RIG)
+        }
+        table.add(_law(tuning.scenario), _written(gains))
+    return table
+
+
+def _written(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key}={_written(item)}" for key, item in value.items() if item is not None)
+    if isinstance(value, list | tuple):
+        return "[" + ("; " if value and isinstance(value[0], dict) else ", ").join(map(_written, value)) + "]"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def _verdicts(tuning: Tuning) -> list[Cell]:

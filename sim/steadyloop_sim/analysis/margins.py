@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from steadyloop_sim.analysis.operating import OperatingPoint, noise_scale, operating_points
+from steadyloop_sim.analysis.operating import OperatingPoint, noise_scale, operating_points, uncertain_points
 from steadyloop_sim.inputs.files import StrPath, strict_json
 from steadyloop_sim.laws import RECORDS
 from steadyloop_sim.laws.record import Keywords
@@ -44,6 +44,7 @@ class Margins(Figures):
     """Each figure is the worst over the operating `points`, and so is each of `large_error`.
 
     With `small_signal` the plant or the law is nonlinear, and the figures hold only near those points.
+    `uncertain` has the worst of each over the plants of [[uncertainty]] too, if the scenario has any.
     """
 
     scenario: Scenario = field(repr=False)
@@ -51,6 +52,7 @@ class Margins(Figures):
     large_error: Figures | None
     small_signal: bool
     warnings: list[str]
+    uncertain: Figures | None = None
 
     @property
     def instability(self) -> str | None:
@@ -84,6 +86,9 @@ class Margins(Figures):
         elif self.stable and self.large_error and self.large_error.ms > FRAGILE_MS:
             state = f"has an Ms of {self.large_error.ms:.3g}" if self.large_error.stable else "is unstable"
             found.append(f"the loop is fragile far from the setpoint: with the gains there it {state}")
+        elif self.stable and self.uncertain and self.uncertain.ms > FRAGILE_MS:
+            state = f"has an Ms of {self.uncertain.ms:.3g}" if self.uncertain.stable else "is unstable"
+            found.append(f"the loop may be fragile: on a plant within the model's uncertainty it {state}")
         if self.stable and self.u_noise > NOISY:
             found.append(f"the loop is noisy: at rest u jitters by {self.u_noise:.3g} % of u_range, rms")
         return found
@@ -91,7 +96,8 @@ class Margins(Figures):
     def summary(self) -> dict[str, Any]:
         """As strict JSON: a figure that is infinite is None."""
         points = [{"t": p.t, "setpoint": p.setpoint, "u": p.u, **_both_ends(p)} for p in self.points]
-        own = {"small_signal": self.small_signal, "points": points, "passed": self.passed}
+        own: dict[str, Any] = {"small_signal": self.small_signal, "points": points, "passed": self.passed}
+        own["uncertain"] = self.uncertain and _named(self.uncertain)
         words = {"failures": self.failures, "warnings": [*self.warnings, *self.cautions]}
         return strict_json({"name": self.scenario.name, **_both_ends(self), **own, **words})
 
@@ -120,6 +126,11 @@ def margins(scenario: Scenario | StrPath) -> Margins:
     shaped = shaped or any(scenario.controller.get(key) for key in ("deadband", "slew"))
     linear = scenario.law in RECORDS and RECORDS[scenario.law].linear
     far = [point.large_error for point in found if point.large_error]
+    others = {place.loop(scenario): place for place in uncertain_points(scenario, places)}
+    unsure = [
+        PointMargins(**_at(each, scenario, keywords, []), t=0, setpoint=0, u=0) for each in others.values()
+    ]
+    ends = [end for point in found + unsure for end in (point, point.large_error) if end]
     return Margins(
         **_worst(found),
         scenario=scenario,
@@ -127,6 +138,9 @@ def margins(scenario: Scenario | StrPath) -> Margins:
         large_error=Figures(**_worst(far)) if far else None,
         small_signal=bool(shaped) or not (linear and all(place.spectrum.model.exact for place in places)),
         warnings=list(dict.fromkeys(warnings)),
+        uncertain=Figures(**_worst(ends) | {"u_noise": _worst(found + unsure)["u_noise"]})
+        if unsure
+        else None,
     )
 
 

@@ -4,10 +4,9 @@ import dataclasses
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from steadyloop_sim.inputs import checks, user_code
+from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.plants import Plant, PythonPlant, TransferFunction
-from steadyloop_sim.plants.python import from_system
 from steadyloop_sim.scenario import Scenario
 
 # What each number is multiplied by, under names such as "gain" and "taus[0]".
@@ -19,10 +18,9 @@ _OPERATING_POINT = ("type", "u0", "y0")
 def with_plain_plant(scenario: Scenario) -> Scenario:
     """The scenario with a linear system from a user's file written out, so that it has numbers to vary."""
     plant = scenario.plant
-    if not isinstance(plant, PythonPlant) or plant.system is None or plant.file is None:
+    if not isinstance(plant, PythonPlant) or not isinstance(linear := plant.resolved(), TransferFunction):
         return scenario
-    linear = from_system(user_code.load_object(plant.file, "system", plant.system))
-    return scenario.replace(plant=linear.replace(delay=plant.delay, u0=plant.u0), instance=scenario.instance)
+    return scenario.replace(plant=linear, instance=scenario.instance)
 
 
 def uncertain(plant: Plant, only: Collection[str] = ()) -> list[str]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -85,6 +85,21 @@ def operating_point(scenario: Scenario, plant: Plant, setpoint: float) -> Operat
     delays = [table["delay"] for table in tables if type(table.get("delay")) in (int, float)]
     longest = round(max(delays, default=0) / scenario.dt) if scenario.law != "python" else 0
     return OperatingPoint(0.0, setpoint, model.u, {}, Spectrum(model, longest))
+
+
+def uncertain_points(scenario: Scenario, points: Sequence[OperatingPoint]) -> list[OperatingPoint]:
+    """The same points, on each plant of [[uncertainty]] that can rest there."""
+    found = []
+    for plant in scenario.uncertain_plants:
+        known = None
+        for point in points:
+            try:
+                if not (known and known.spectrum.model.exact):
+                    known = operating_point(scenario, plant, point.setpoint)
+            except NotLinear:
+                continue
+            found.append(dataclasses.replace(point, spectrum=known.spectrum))
+    return found
 
 
 def resolution(scenario: Scenario) -> float:

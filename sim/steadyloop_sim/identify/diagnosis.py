@@ -1,5 +1,7 @@
 """Reasons to distrust a fit, each with its remedy."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
@@ -24,7 +26,7 @@ def diagnose(
             f"The record looks closed-loop: {sign}. Feedback can bias the model;"
             " put the controller in manual and step the input."
         )
-    if unsettled := _unsettled(log, model):
+    if unsettled := _unsettled(log, model, uncertainty.get("gain", math.inf)):
         warnings.append(unsettled)
     # An integrator stops dead whenever its input does.
     if not model.integrating and (clipped := _clipped(t, y, 1) or _clipped(t, y, -1)):
@@ -56,7 +58,7 @@ def diagnose(
             " from the delay; sample faster."
         )
     elif vague := [
-        name for name in ("gain", "tau") if uncertainty[name] > _VAGUE * abs(getattr(model, name))
+        name for name in ("gain", "tau") if uncertainty.get(name, 0) > _VAGUE * abs(getattr(model, name))
     ]:
         warnings.append(
             f"The record leaves {' and '.join(vague)} uncertain by more than {_VAGUE:.0%};"
@@ -77,7 +79,7 @@ def step_times(t: Floats, u: Floats, before: float) -> Floats:
     return t[jumps > 0.25 * jumps.max()]
 
 
-def _unsettled(log: Log, model: Model) -> str | None:
+def _unsettled(log: Log, model: Model, gain_error: float) -> str | None:
     """The gain is seen, not extrapolated, if one level is held to the end or the record is many lags long."""
     if model.integrating:
         return (
@@ -87,7 +89,8 @@ def _unsettled(log: Log, model: Model) -> str | None:
     steps = step_times(log.t, log.u, model.u0)
     longest = float(np.diff(steps, append=log.t[-1]).max())
     tested = log.t[-1] - steps[0]
-    if longest >= model.settling_time or tested >= (3 if steps.size > 5 else 5) * model.settling_time:
+    needed = model.settling_time * (0.8 if gain_error < 0.01 * abs(model.gain) else 1)
+    if longest >= needed or tested >= (3 if steps.size > 5 else 5) * model.settling_time:
         return None
     return (
         f"The record has not settled: the input is never held for more than {longest:.4g} s, and the model"
@@ -108,6 +111,9 @@ def _clipped(t: Floats, y: Floats, side: int) -> str | None:
     start, near = (np.flatnonzero(gap[:end] > level)[-1] for level in (0.4, 0.1))
     # The last tenth of the way takes a lag longer than the three tenths before it.
     if near - start < 5 or t[end] - t[near] > 0.75 * (t[near] - t[start]):
+        return None
+    # A slow output stays on one step of the sensor for many rows, but not for long at the speed that it had.
+    if t[arrivals[-1]] - t[end] < 0.1 * (t[end] - t[near]):
         return None
     return (
         f"The output stops dead at {y[end]:g} from t = {t[end]:g} s, as a sensor does at the end of its"

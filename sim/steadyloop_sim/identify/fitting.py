@@ -1,38 +1,43 @@
 """Fit a model to a log."""
 
 import math
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 from scipy.special import fdtri
 
+from steadyloop_sim.identify import shapes, spread
 from steadyloop_sim.identify.diagnosis import diagnose, explains_nothing, step_times
 from steadyloop_sim.identify.model import Model
+from steadyloop_sim.identify.outliers import Mask, far_from, wild_readings
 from steadyloop_sim.identify.response import HeldInput, poles
 from steadyloop_sim.identify.search import LEAST_M, LONGEST_LAG, Problem, independent_samples, likely_delays
+from steadyloop_sim.identify.shapes import Solution
+from steadyloop_sim.identify.writing import scenario_for
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.logs.log import Log
-from steadyloop_sim.logs.names import unit_of
 from steadyloop_sim.logs.table import counted
 from steadyloop_sim.plants.base import Floats
 from steadyloop_sim.scenario import Scenario
-from steadyloop_sim.scenario.actuating import steady_drive
 
-Mask = NDArray[np.bool_]
-
-_OUTLIER_SIGMAS = 6.0
 _OUTLIER_PASSES = 3
 _NOISE_ROWS = 11  # An error that lasts longer is the model's misfit.
+_LEAST_R_SQUARED = 0.25  # for a scenario
+_MISLEADING = 0.2  # of the response near the crossover: a summary that is this far off gets a warning
+_WIDE = 0.1  # of the same: a spread that costs speed
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A model, and how far to trust it."""
+    """A model, and how far to trust it.
+
+    `model` is of the order that was asked for, by default the first. `best` may have a richer shape.
+    `alternatives` are the worst plants that the log cannot rule out. Near the loop's crossover they differ
+    from the best by the share `spread`.
+    """
 
     model: Model
     uncertainty: dict[str, float]  # half the width of each parameter's 95 % interval
@@ -43,54 +48,76 @@ class Fit:
     outliers: Mask  # rows left out of the fit
     notes: list[str]
     warnings: list[str]
+    richer: "Fit | None" = field(default=None, repr=False)
+    alternatives: tuple[Model, ...] = ()
+    spread: float = 0.0
+
+    @property
+    def best(self) -> "Fit":
+        """The fit whose model goes into the scenario."""
+        return self.richer or self
+
+    @property
+    def misfit(self) -> tuple[float, float]:
+        """The rms error over the noise: in the whole log, and in the early response to each step."""
+        log, model = self.log, self.best.model
+        steps = step_times(log.t, log.u, self.model.u0 if not model.integrating else log.u[0] - 1e-9)
+        since = log.t - steps[np.maximum(np.searchsorted(steps, log.t, side="right") - 1, 0)]
+        rise = model.tau2 if model.lead and model.tau2 else model.tau / 2
+        errors = np.where(self.outliers, np.nan, log.y - self.y_model)
+        early = errors[(since >= 0) & (since <= model.delay + rise + 3 * log.period) & np.isfinite(errors)]
+        noise = max(self.noise, 1e-6 * float(np.nanmax(log.y) - np.nanmin(log.y)))
+        return self.rms_error / noise, math.sqrt(early @ early / max(early.size, 1)) / noise
+
+    @property
+    def advice(self) -> str:
+        """What test would allow faster gains, if this one leaves the model uncertain."""
+        if self.spread < _WIDE:
+            return ""
+        log, model, (misfit, _) = self.log, self.best.model, self.best.misfit
+        if misfit > 2:
+            remedy = "Repeat it with no disturbance, or with smaller steps about the working point"
+        elif model.delay + (model.tau2 or 0) < 3 * log.period:
+            remedy = "Sample faster, or step further"
+        else:
+            remedy = "Step further, or step up and down several times; each step adds to what the log shows"
+        return (
+            f"The test leaves the early response uncertain by {min(self.spread, 1):.0%}, so tune will give"
+            f" cautious gains. {remedy}."
+        )
 
     @property
     def noise(self) -> float:
         """The sensor's standard deviation: the quick part of the error, and at least what rounding leaves."""
         used = np.isfinite(self.log.y - self.y_model) & ~self.outliers
-        errors = (self.log.y - self.y_model)[used]
+        errors = (self.log.y - self.best.y_model)[used]
         quick = np.var(errors - uniform_filter1d(errors, _NOISE_ROWS)) * _NOISE_ROWS / (_NOISE_ROWS - 1)
         rounding = np.diff(np.unique(self.log.y[used])).min() ** 2 / 12
         return min(math.sqrt(max(quick, rounding)), self.rms_error)
 
     def scenario(self) -> Scenario:
-        """A scenario that runs as it is: this model under a cautious PID, within what the log has seen.
+        """A scenario that runs as it is: the best model under a cautious PID, within what the log has seen.
 
         A log that describes its `loop` gives the period, the controller, the guard and the devices instead,
         and its setpoint if that is near the test.
         """
-        if not self.uncertainty["gain"] < abs(self.model.gain):
-            raise InputError(
-                f"{self.log.source}: the log does not show even the sign of the gain, so no scenario can be"
-                " made from it; record a larger step, until the output settles"
-            )
-        if explains_nothing(self.model, self.log, self.y_model[np.isfinite(self.y_model)]):
-            raise InputError(
-                f"{self.log.source}: the input does not explain the output, so no scenario can be made from"
-                " it; check --input and --output"
-            )
-        log, loop, model = self.log, dict(self.log.loop or {}), self.model
-        inputs, outputs = np.append(log.u, self.model.u0), log.y[~(np.isnan(log.y) | self.outliers)]
-        setpoint, span = loop.pop("setpoint", None), np.ptp(outputs)
-        if setpoint is not None and not outputs.min() - span <= setpoint <= outputs.max() + span:
-            setpoint = None
-        if setpoint is not None and abs(setpoint - model.y0) < span / 3:
-            model = _a_step_away(model, float(span), loop["controller"])
-        tested = float(inputs.min()), float(inputs.max())
-        scenario = model.scenario(
-            (min(tested[0], model.u0), max(tested[1], model.u0)),
-            Path(log.source).stem,
-            outputs=(float(outputs.min()), float(outputs.max())),
-            period=log.period,
-            noise=self.noise,
-            dt=loop.get("dt"),
-        )
-        u_unit, y_unit = (unit_of(log.columns.get(role, "")) for role in ("input", "output"))
-        scenario = scenario.replace(y_unit=y_unit, u_unit=u_unit)
-        return _on_the_rig(scenario, loop, setpoint, tested, f"{log.source}, '# loop:'") if loop else scenario
+        log, best = self.log, self.best
+        if not self.richer and not self.uncertainty["gain"] < abs(self.model.gain):
+            problem = "the log does not show even the sign of the gain"
+            remedy = "record a larger step, until the output settles"
+        elif explains_nothing(best.model, log, best.y_model[np.isfinite(best.y_model)]):
+            problem, remedy = "the input does not explain the output", "check --input and --output"
+        elif best.r_squared < _LEAST_R_SQUARED:
+            problem = f"the model explains only {max(best.r_squared, 0):.0%} of the output's movement"
+            remedy = "check the columns, or record a larger step"
+        else:
+            outputs = log.y[~(np.isnan(log.y) | self.outliers)]
+            return scenario_for(best.model, self.alternatives, log, outputs, self.noise)
+        raise InputError(f"{log.source}: {problem}, so no scenario can be made from it; {remedy}")
 
     def summary(self) -> dict[str, Any]:
         """What `identify --json` prints."""
+        best = self.best
         return {
             **self.model.parameters,
             "integrating": self.model.integrating,
@@ -106,12 +133,24 @@ class Fit:
             "columns": self.log.columns,
             "notes": self.notes,
             "warnings": self.warnings,
+            **dict(zip(("misfit", "early_misfit"), self.misfit, strict=True)),
+            "best": {
+                "shape": best.model.shape,
+                **best.model.parameters,
+                "r_squared": best.r_squared,
+                "rms_error": best.rms_error,
+                **dict(zip(("misfit", "early_misfit"), best.misfit, strict=True)),
+            },
+            "alternatives": [each.parameters for each in self.alternatives],
+            "spread": self.spread,
+            "advice": self.advice,
         }
 
 
-def fit(log: Log, *, order: int = 1, initial_input: float | None = None) -> Fit:
+def fit(log: Log, *, order: int = 1, initial_input: float | None = None, fixed_order: bool = False) -> Fit:
     """Fit gain, lag and delay (two lags for `order=2`) by least squares on the simulated output.
 
+    Unless `fixed_order`, richer shapes are tried too: the result's `best` is the simplest that fits.
     Where the output shows no sign of levelling off, an integrator takes the place of the longest lag.
     `initial_input` is what the input was before the first row, for a log that begins with its step.
     """
@@ -121,13 +160,14 @@ def fit(log: Log, *, order: int = 1, initial_input: float | None = None) -> Fit:
     _require_a_test(log, u0, initial_input, log.t[measured][-1])
 
     used = measured.copy()
-    used[measured] = ~_wild(log.y[measured])
+    used[measured] = ~wild_readings(log.y[measured])
     duration, u_span = float(log.t[-1] - log.t[0]), float(np.abs(log.u - u0).max())
     y_mean, y_span = float(log.y[used].mean()), float(np.ptp(log.y[used]))
     t, u, y = (log.t - log.t[0]) / duration, (log.u - u0) / u_span, (log.y - y_mean) / y_span
     period = float(np.median(np.diff(np.unique(t[measured]))))
 
-    problem = Problem(HeldInput(t, u, 0.0), t[used], y[used], period)
+    others = tuple(HeldInput(t, (each - each[0]) / (np.ptp(each) or 1), 0.0) for each in log.other_inputs)
+    problem = Problem(HeldInput(t, u, 0.0), t[used], y[used], period, others=others)
     problem, theta = _best_kind(problem, t, u, order, known_past=initial_input is not None)
     if problem.unknown_past == 1 and np.mean(t[used] < theta[-1]) < 0.4:
         # For one delay, the output answers inputs from before the log began.
@@ -135,78 +175,63 @@ def fit(log: Log, *, order: int = 1, initial_input: float | None = None) -> Fit:
     for _ in range(_OUTLIER_PASSES):
         curve = problem.basis(theta, t) @ problem.solve(theta)[0]
         agreeing = measured.copy()
-        agreeing[measured] = ~_outliers(y[measured], curve[measured])
+        agreeing[measured] = ~far_from(y[measured], curve[measured])
         if np.array_equal(agreeing, used):
             break
         used = agreeing
         problem = replace(problem, t=t[used], y=y[used])
         theta = problem.refine(theta)
 
-    weights, residuals = problem.solve(theta)
-    point = np.array([weights[0], *theta])
     scales = (y_span / u_span / (duration if problem.integrating else 1), duration)
-    uncertainty = _uncertainty(point, problem.covariance(theta), *scales)
-    model = replace(_model(point, *scales), u0=u0, y0=float(y_mean + y_span * weights[1]))
-    if problem.integrating:
-        # An integrator that drifts is at rest at another input than the first.
-        drift = problem.moving * weights[2:3].sum() + bool(problem.unknown_past) * weights[-1]
-        model = replace(model, integrating=True, u0=float(u0 - u_span * drift / weights[0]))
-    y_model = y_mean + y_span * (problem.basis(theta, t) @ weights)
-    y_model[: np.argmax(measured)] = np.nan
-    r_squared = float(1 - np.mean(residuals**2) / np.var(problem.y))
-
     notes, outliers = list(log.notes), measured & ~used
+
+    def model_of(solution: Solution) -> Model:
+        own, weights = solution.problem, solution.weights
+        model = _model(np.array([weights[0], *solution.theta]), *scales)
+        model = replace(model, u0=u0, y0=float(y_mean + y_span * weights[1]))
+        if own.integrating:
+            # An integrator that drifts is at rest at another input than the first.
+            drift = own.moving * weights[2:3].sum() + bool(own.unknown_past) * weights[-1]
+            return replace(model, integrating=True, u0=float(u0 - u_span * drift / weights[0]))
+        return (
+            replace(model, lead=float(weights[own.lead_index] / weights[0]) * duration) if own.lead else model
+        )
+
+    def fit_of(solution: Solution, uncertainty: dict[str, float]) -> Fit:
+        y_model = y_mean + y_span * solution.curve(t)
+        y_model[: np.argmax(measured)] = np.nan
+        variance = float(np.mean((log.y - y_model)[used] ** 2))
+        figures = float(1 - variance / np.var(log.y[used])), math.sqrt(variance)
+        return Fit(model_of(solution), uncertainty, *figures, log, y_model, outliers, notes, [])
+
+    first = Solution.at(problem, theta)
+    point = np.array([first.weights[0], *theta])
+    found = fit_of(first, _uncertainty(point, problem.covariance(theta), *scales))
+    best, richest = shapes.choose(first, float(step_times(t, u, 0.0)[0]), likely_delays(t, u, problem))
+    richer = fit_of(best, {}) if best.size > first.size else None
+    if richer and (richer.rms_error >= found.rms_error or 0 < richer.model.tau < log.period):
+        richer = None  # It saw only the start of a very long log, or is quicker than the samples can show.
+    held = best if richer and not fixed_order else first
+    extremes, width = spread.extremes(held, richest, float(np.diff(np.unique(problem.y)).min()))
+    alternatives = tuple(map(model_of, extremes))
+    found = replace(found, richer=None if fixed_order else richer, alternatives=alternatives, spread=width)
+
     if problem.moving:
         notes.append("The record starts away from rest; fitted the starting state too.")
     if outliers.any():
-        first = log.t[outliers][0]
-        notes.append(f"Left {counted(int(outliers.sum()), 'outlier')} out of the fit, from t = {first:g} s.")
-    warnings = log.warnings + diagnose(log, used, model, y_model, uncertainty)
-    rms_error = y_span * math.sqrt(np.mean(residuals**2))
-    return Fit(model, uncertainty, r_squared, rms_error, log, y_model, outliers, notes, warnings)
-
-
-def _a_step_away(model: Model, step: float, ranges: dict[str, Any]) -> Model:
-    """The same plant, at rest `step` from where it was: on the side of less drive, as after a reset."""
-    move = 0.0 if model.integrating else step / model.gain
-    (u_low, u_high), (y_low, y_high) = ranges["u_range"], ranges["y_range"]
-    starts = [replace(model, u0=model.u0 + way * move, y0=model.y0 + way * step) for way in (-1, 1)]
-    possible = [each for each in starts if u_low <= each.u0 <= u_high and y_low < each.y0 < y_high]
-    return min(possible or [model], key=lambda each: abs(each.u0))
-
-
-def _on_the_rig(
-    scenario: Scenario, loop: dict[str, Any], setpoint: float | None, inputs: tuple[float, float], source: str
-) -> Scenario:
-    data, controller = scenario.to_dict() | loop, loop["controller"]
-    if part := loop.get("sensor"):
-        with checks.within(f"{source}: "):
-            data["sensor"] = {"noise": scenario.sensor.noise} | checks.table("sensor", part)
-    if controller.get("law") in (None, "python"):  # A log is data, and must not get a Python file run.
-        data["controller"] = scenario.controller | {key: controller[key] for key in ("y_range", "u_range")}
-    # The test may have gone where the guard does not let the loop stay.
-    guarded = Scenario.from_dict({**data, "event": []}, source=source)
-    low, high = (guarded.guard and guarded.guard.y_limits) or guarded.y_range
-    low, high = max(low, guarded.y_range[0]), min(high, guarded.y_range[1])
-    step, start = data["event"][0], float(np.clip(scenario.plant.to_dict().get("y0", 0), low, high))
-    inside = np.clip(step["setpoint"], start + 0.8 * (low - start), start + 0.8 * (high - start))
-    step["setpoint"] = (
-        setpoint if setpoint is not None and low <= setpoint <= high else float(f"{inside:.9g}")
+        since = log.t[outliers][0]
+        notes.append(f"Left {counted(int(outliers.sum()), 'outlier')} out of the fit, from t = {since:g} s.")
+    warnings = log.warnings + diagnose(
+        log, used, found.best.model, found.best.y_model, found.best.uncertainty
     )
-    return _without_devices(Scenario.from_dict(data, source=source), inputs)
-
-
-def _without_devices(scenario: Scenario, inputs: tuple[float, float]) -> Scenario:
-    """The fit took in the sensor's delay and a side's gain, which every run of the scenario adds again."""
-    plant = scenario.plant.to_dict()
-    changes = {"delay": max(plant.get("delay", 0) - scenario.sensing.delay * scenario.dt, 0.0)}
-    ends = [steady_drive(scenario.wiring, scenario.u_range, u) for u in inputs]
-    if scenario.wiring.output == "heat-cool" and ends[0] != ends[1]:
-        scale = (inputs[1] - inputs[0]) / (ends[1] - ends[0])
-        u0 = float(np.clip(ends[0] + (scenario.plant.u0 - inputs[0]) / scale, *scenario.u_range))
-        key = "gain" if "gain" in plant else "num"
-        changes |= {key: (np.array(plant[key]) * scale).tolist(), "u0": u0}
-    return scenario.with_plant(**changes) if scenario.sensing.delay or len(changes) > 1 else scenario
+    if richer and spread.mismatch(first, best) > _MISLEADING:
+        misfit = replace(found, richer=richer).misfit[1]
+        warnings.append(
+            f"The model with {found.model.shape} misses the early response by {misfit:,.0f} times the"
+            f" noise, so gains from its figures may not hold. The log shows {richer.model.shape}: "
+            + ("leave out --order to fit that." if fixed_order else "tune on the scenario, which holds that.")
+        )
+    return replace(found, warnings=warnings)
 
 
 def _require_a_test(log: Log, u0: float, initial_input: float | None, end: float) -> None:
@@ -272,46 +297,15 @@ def _drifts(y: Floats) -> bool:
     return bool(y.size >= 4 and np.ptp(y) > 0.02 and np.var(y) > 0.9 * np.mean(np.diff(y) ** 2))
 
 
-def _wild(y: Floats) -> Mask:
-    """Readings so far out that they would wreck the search. Any that the fit then bears out are let back."""
-    smooth = median_filter(y, min(21, y.size // 8 * 2 + 1), mode="mirror")
-    distance = np.abs(y - smooth)
-    wild = distance > max(np.ptp(smooth) or np.inf, 3 * np.quantile(distance, 0.8))
-    for flags, values in ((wild, y), (wild[::-1], y[::-1])):
-        # At either end, so is the start of a fast response; but that joins the rest by degrees.
-        run = int(np.argmin(flags))
-        if run and abs(values[run] - values[run - 1]) < 3 * abs(values[run + 1] - values[run]):
-            flags[:run] = False
-    # A sensor that drops out repeats one value, such as 0 or -127, with a cliff on either side.
-    starts = np.flatnonzero(np.diff(y, prepend=np.nan))
-    cliffs = np.diff(y[starts], prepend=np.nan, append=np.nan)
-    stuck = np.repeat(cliffs[:-1] * cliffs[1:] < -((np.ptp(smooth) / 4) ** 2), np.diff(starts, append=y.size))
-    return wild | stuck if np.mean(stuck) < 0.15 and np.ptp(y[~(wild | stuck)]) else wild
-
-
-def _outliers(y: Floats, curve: Floats) -> Mask:
-    """Readings far off the fit, that also leave or rejoin it abruptly. A smooth misfit is not an outlier."""
-    residuals = y - curve
-    size = np.abs(residuals)
-    # For normal noise the 80th percentile is 1.28 sigma. Unlike the median, it is not zero for a coarse ADC.
-    resolution = np.diff(np.unique(y)).min()
-    limit = max(_OUTLIER_SIGMAS * np.quantile(size, 0.8) / 1.28, 2.5 * resolution, 0.05 * np.ptp(curve))
-    far = size > limit
-    edges = np.flatnonzero(np.diff(far, prepend=False, append=False))
-    jumps = np.abs(np.diff(residuals, prepend=np.inf, append=np.inf))
-    starts, ends = edges[::2], edges[1::2]
-    abrupt = np.minimum(jumps[starts], jumps[ends]) > 0.5 * np.maximum(size[starts], size[ends - 1])
-    far[far] = np.repeat(abrupt, ends - starts)
-    return far
-
-
 def _lags(shape: Floats, unit: float) -> dict[str, Any]:
     if not shape.size:
         return {"tau": 0.0}
     roots = poles(tuple(shape))
+    lags = [float(1 / abs(root)) * unit for root in roots]
     if isinstance(roots[0], complex):
-        return {"tau": float(1 / abs(roots[0])) * unit, "damping": float(-roots[0].real / abs(roots[0]))}
-    return {name: float(-1 / root) * unit for name, root in zip(("tau", "tau2"), roots, strict=False)}
+        ringing = {"tau": lags[0], "damping": float(-roots[0].real / abs(roots[0]))}
+        return ringing | ({"tau3": lags[2]} if lags[2:] else {})
+    return dict(zip(("tau", "tau2", "tau3"), sorted(lags, reverse=True), strict=False))
 
 
 def _model(point: Floats, gain_unit: float, time_unit: float) -> Model:

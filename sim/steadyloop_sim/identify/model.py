@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from steadyloop_sim import rules
 from steadyloop_sim.plants import Lags, Plant, TransferFunction
 from steadyloop_sim.scenario import Scenario
@@ -26,7 +28,8 @@ class Model:
 
     D(s) is (tau s + 1); with `tau2`, (tau s + 1)(tau2 s + 1); with `damping`, for a plant that rings,
     (tau^2 s^2 + 2 damping tau s + 1). If `integrating`, it is s (tau s + 1): `tau` may then be 0, and
-    `gain` is the output's slope, a second, for each unit of input.
+    `gain` is the output's slope, a second, for each unit of input. `tau3` adds a lag to two, and `lead`
+    multiplies by (lead s + 1).
     """
 
     gain: float
@@ -37,11 +40,29 @@ class Model:
     u0: float = 0.0
     y0: float = 0.0
     integrating: bool = False
+    tau3: float | None = None
+    lead: float | None = None
+
+    @property
+    def shape(self) -> str:
+        """In words."""
+        if self.integrating:
+            return "an integrator" + " and a lag" * bool(self.tau)
+        lags = "two lags" if self.tau2 else "one lag"
+        if self.damping:
+            lags = ("a resonance" if self.damping < 0.7 else "a damped pair of lags") + " and a lag" * bool(
+                self.tau3
+            )
+        lags = "three lags" if self.tau2 and self.tau3 else lags
+        if self.lead and self.tau2 and self.tau2 < self.lead < self.tau:
+            return f"a fast rise with a slow tail ({lags} and a lead)"
+        return f"{lags} with {'a lead' if self.lead > 0 else 'an inverse response'}" if self.lead else lags
 
     @property
     def parameters(self) -> dict[str, float]:
         """The dynamics by name, without those that this order lacks."""
-        named = {name: getattr(self, name) for name in ("gain", "tau", "tau2", "damping", "delay")}
+        names = ("gain", "tau", "tau2", "tau3", "damping", "lead", "delay")
+        named = {name: getattr(self, name) for name in names}
         return {name: value for name, value in named.items() if value is not None}
 
     @property
@@ -49,7 +70,10 @@ class Model:
         """About how long a step takes to come within 5 %."""
         if self.integrating:
             return math.inf
-        return self.delay + 3 * self.tau / (self.damping or 1) + 1.7 * (self.tau2 or 0)
+        if self.lead and self.tau2 and self.tau2 < self.lead < self.tau:  # Only a share of it is slow.
+            tail = self.tau * math.log(20 * (self.tau - self.lead) / (self.tau - self.tau2))
+            return self.delay + max(tail, 3 * self.tau2) + 1.7 * (self.tau3 or 0)
+        return self.delay + 3 * self.tau / (self.damping or 1) + 1.7 * ((self.tau2 or 0) + (self.tau3 or 0))
 
     def plant(self) -> Plant:
         """The model as a plant to simulate, to six digits."""
@@ -57,9 +81,11 @@ class Model:
         if self.integrating:
             return TransferFunction([_tidy(self.gain)], [_tidy(self.tau), 1.0, 0.0], **point)
         if self.damping:
-            den = [_tidy(self.tau**2), _tidy(2 * self.damping * self.tau), 1.0]
-            return TransferFunction([_tidy(self.gain)], den, **point)
-        return Lags(_tidy(self.gain), [_tidy(tau) for tau in (self.tau, self.tau2) if tau], **point)
+            den = np.polymul([self.tau**2, 2 * self.damping * self.tau, 1.0], [self.tau3 or 0.0, 1.0])
+            num = self.gain * (self.lead or 0.0), self.gain
+            return TransferFunction(list(map(_tidy, num)), list(map(_tidy, den)), **point)
+        taus = [_tidy(tau) for tau in (self.tau, self.tau2, self.tau3) if tau]
+        return Lags(_tidy(self.gain), taus, lead=_tidy(self.lead or 0.0), **point)
 
     def scenario(
         self,
@@ -78,7 +104,7 @@ class Model:
         """
         if self.tau < period and not self.integrating:
             # The test could not tell this lag from a delay: allow for a sample of each.
-            slowed = replace(self, tau=period, tau2=None, damping=None, delay=max(self.delay, period))
+            slowed = Model(self.gain, period, max(self.delay, period), u0=self.u0, y0=self.y0)
             return slowed.scenario(inputs, name, outputs=outputs, period=period, noise=noise, dt=dt)
 
         low, high = inputs or (self.u0 - 1, self.u0 + 1)
@@ -144,6 +170,8 @@ class Model:
         rest = 25 * self._closed_loop_tau(period) + crossing if self.integrating else 2 * self.settling_time
         half = _round_up(max(rest + 10 * self.delay, 60 * period))
         fine = min(2 * half / _STEPS, max(self.delay / 4, 2 * half / _MOST_STEPS) if self.delay else math.inf)
+        if self.lead and self.tau2:  # The loop works on the fast rise, however long the tail is.
+            fine = min(fine, max(self.tau2 / 20, 2 * half / _MOST_STEPS))
         return max(_round_down(fine, (1, 2, 5)), _tidy(period, 2)), half
 
     def _closed_loop_tau(self, dt: float) -> float:
@@ -153,6 +181,14 @@ class Model:
 
     def _gains(self, dt: float) -> dict[str, Any]:
         """Skogestad's SIMC."""
+        if self.lead or self.tau3:
+            # A lead shortens the lags. An inverse response and a third lag act as dead time.
+            lead, tau2 = self.lead or 0.0, self.tau2 or 0.0
+            plain = replace(self, lead=None, tau3=None, delay=self.delay + (self.tau3 or 0) - min(lead, 0))
+            if lead > 0 and not self.damping:
+                gain, tau = self.gain * max(1, lead / self.tau), max(self.tau + tau2 - lead, tau2)
+                plain = replace(plain, gain=gain, tau=tau, tau2=None)
+            return plain._gains(dt)
         delay = self.delay + dt / 2  # The hold adds half a sample.
         closed_loop_tau = self._closed_loop_tau(dt)
         if self.damping:

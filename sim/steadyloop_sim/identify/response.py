@@ -1,8 +1,9 @@
-"""The exact response of a first- or second-order lag to a held input, at any times.
+"""The exact response of up to three lags to a held input, at any times.
 
 A shape is (ln T,) for 1 / (T s + 1), or (ln T, m) for 1 / (m T^2 s^2 + T s + 1). So T is the sum of the
 lags, m = 0 is first order, and past m = 1/4 the plant rings: one smooth family, with no special case.
-An integrator's shape is that of the lag in series with it: () or (ln T,).
+A third entry, ln T3, puts 1 / (T3 s + 1) in series. An integrator's shape is that of the lag in
+series with it: () or (ln T,).
 """
 
 import math
@@ -24,8 +25,20 @@ def poles(shape: Shape) -> tuple[Any, ...]:
         return (-1 / total,)
     # Partial fractions need two distinct poles; a part in 10^4 apart is as good as a double one.
     gap = 1 - 4 * shape[1]
-    root = np.emath.sqrt(gap if abs(gap) > 1e-8 else 1e-8)
-    return -2 / (total * (1 + root)), -(1 + root) / (2 * shape[1] * total)
+    root = math.sqrt(max(gap, 1e-8)) if gap > -1e-8 else 1j * math.sqrt(-gap)
+    pair = -2 / (total * (1 + root)), -(1 + root) / (2 * shape[1] * total)
+    if len(shape) == 2:
+        return pair
+    third = -math.exp(-shape[2])
+    return *pair, third * (1.001 if min(abs(pole / third - 1) for pole in pair) < 1e-4 else 1)
+
+
+def _shares(roots: tuple[Any, ...]) -> list[Any]:
+    """The partial fractions: the plant is the sum of one lag for each pole, with these gains."""
+    return [
+        math.prod(other / (other - pole) for other in roots[:k] + roots[k + 1 :])
+        for k, pole in enumerate(roots)
+    ]
 
 
 class HeldInput:
@@ -40,13 +53,17 @@ class HeldInput:
 
     def response(self, shape: Shape, at: Floats) -> Floats:
         """The output of a plant of unit gain that starts at rest."""
+        return self.response_and_slope(shape, at)[0]
+
+    def response_and_slope(self, shape: Shape, at: Floats) -> tuple[Floats, Floats]:
+        """A lead of L adds L times the slope."""
         last, since, started = self._latest(at)
         roots = poles(shape)
-        gaps = [self._gaps(pole)[last] * np.exp(pole * since) for pole in roots]
-        gap = (
-            gaps[0] if len(roots) == 1 else (roots[1] * gaps[0] - roots[0] * gaps[1]) / (roots[1] - roots[0])
-        )
-        return (self._levels[last] + gap.real) * started
+        gap = slope = np.zeros(1)
+        for pole, share in zip(roots, _shares(roots), strict=True):
+            own = share * self._gaps(pole)[last] * np.exp(pole * since)
+            gap, slope = gap + own.real, slope + (pole * own).real
+        return (self._levels[last] + gap) * started, slope * started
 
     def integral(self, shape: Shape, at: Floats) -> Floats:
         """The output of an integrator of unit slope. Behind a lag it trails by T times that lag's output."""
@@ -89,8 +106,6 @@ def free_responses(shape: Shape, since: Floats) -> list[Floats]:
     modes = [np.exp(pole * since) for pole in roots]
     if len(roots) == 1:
         return modes
-    apart = roots[1] - roots[0]
-    return [
-        ((roots[1] * modes[0] - roots[0] * modes[1]) / apart).real,
-        (abs(roots[0]) * (modes[1] - modes[0]) / apart).real,
-    ]
+    remains = sum(share * mode for share, mode in zip(_shares(roots), modes, strict=True))
+    second = abs(roots[0]) * (modes[1] - modes[0]) / (roots[1] - roots[0])
+    return [np.real(mode) for mode in (remains, second, *modes[2:])]

@@ -6,10 +6,12 @@ The parameters searched are theta = (*shape, delay). The record comes scaled to 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.optimize import least_squares
+from scipy.signal import lfilter
 from scipy.special import stdtrit
 
 from steadyloop_sim.identify.response import HeldInput, drifts, free_responses
@@ -20,6 +22,7 @@ LEAST_M = 1e-6
 
 _COARSE_POINTS = 600
 _STARTS = 4
+_BANK = 6
 
 
 @dataclass(frozen=True)
@@ -32,36 +35,60 @@ class Problem:
     moving: bool = False  # The plant may start away from rest,
     # and the input may have been something else until the first row, which shows for a delay, up to this:
     unknown_past: float = 0.0
+    lead: bool = False
+    longest: float = LONGEST_LAG
+    most_m: float = 1e4
+    others: tuple[HeldInput, ...] = ()  # further inputs, which move the output too
+    wander: float = 0.0  # the share of each error that is taken to last, as a drift of the room does
 
     def basis(self, theta: Floats, t: Floats) -> Floats:
-        """The columns that y is a sum of: the response, a constant, and the start's transients."""
+        """The columns that y is a sum of: the response, a constant, the start's transients, and so on."""
         shape, delay = tuple(theta[:-1]), theta[-1]
         forced, free = (
             (self.input.integral, drifts) if self.integrating else (self.input.response, free_responses)
         )
-        columns = [forced(shape, t - delay), np.ones(t.size)]
+        both = self.input.response_and_slope(shape, t - delay) if self.lead else [forced(shape, t - delay)]
+        columns = [both[0], np.ones(t.size)]
         if self.moving:
             columns += free(shape, t)
+        columns += [*(self._of_others if t is self.t else self._responses_of_others(t)), *both[1:]]
         if self.unknown_past:
             columns.append(free(shape, np.maximum(t - min(delay, self.unknown_past), 0))[0])
         return np.array(columns).T
 
+    @property
+    def lead_index(self) -> int:
+        """Among the weights. That weight is the lead times the gain."""
+        return -1 - bool(self.unknown_past)
+
+    def whitened(self, rows: Floats) -> Floats:
+        """Each row less a running mean of those before: the innovations of a random walk under noise."""
+        if not self.wander:
+            return rows
+        return lfilter([1, -1], [1, self.wander - 1], rows, axis=0)
+
     def solve(self, theta: Floats) -> tuple[Floats, Floats]:
         """The best weights of the basis (gain, offset, ...), and the residuals."""
-        basis = self.basis(theta, self.t)
-        weights = _inverse_gram(basis) @ (self.y @ basis)
-        return weights, self.y - basis @ weights
+        basis, y = self.whitened(self.basis(theta, self.t)), self.whitened(self.y)
+        weights = inverse_gram(basis) @ (y @ basis)
+        return weights, y - basis @ weights
 
     def cost(self, theta: Floats) -> float:
         return float(np.sum(self.solve(theta)[1] ** 2))
 
+    def bounds(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
+        """The least and the most of each parameter, and a unit for it, so that one step size suits all."""
+        lags, shortest, longest = len(theta) - 1, math.log(self.period / 100), math.log(self.longest)
+        low, high = (
+            [*[shortest, LEAST_M, shortest][:lags], 0.0],
+            [*[longest, self.most_m, longest][:lags], 1.0],
+        )
+        units = [*[1.0] * lags, min(1.0, max(self.period, math.exp(theta[0]))) if lags else 1.0]
+        return np.array(low), np.array(high), np.array(units)
+
     def refine(self, theta: Floats, *, roughly: bool = False) -> Floats:
         """Descend to the nearest minimum."""
-        lags = len(theta) - 1
-        low = [*[math.log(self.period / 100), LEAST_M][:lags], 0.0]
-        high = [*[math.log(LONGEST_LAG), 1e4][:lags], 1.0]
-        # The delay is searched in units of the plant's own time, so that one step size suits all.
-        units = np.array([*[1.0] * lags, min(1.0, max(self.period, math.exp(theta[0]))) if lags else 1.0])
+        low, high, units = self.bounds(theta)
         found = least_squares(
             lambda x: self.solve(x * units)[1],
             np.clip(theta, low, high) / units,
@@ -97,7 +124,7 @@ class Problem:
         slopes = [(self.basis(theta + step, self.t) - basis) @ weights / step.sum() for step in steps]
         jacobian = np.column_stack([basis[:, 0], *slopes, basis[:, 1:]])
         size, count = 1 + len(theta), residuals.size
-        inverse = _inverse_gram(jacobian)[:size]
+        inverse = inverse_gram(jacobian)[:size]
         memory = _memory(residuals)
         # What counts for a parameter is the wander at the pace of that parameter's own influence.
         influences = (_correlation(*[jacobian @ row] * 2)[: memory.size] for row in inverse)
@@ -105,6 +132,15 @@ class Problem:
         freedom = max(count / memory.sum() - jacobian.shape[1], 2.0)
         variance = stdtrit(freedom, 0.975) ** 2 * (residuals @ residuals) / max(count - jacobian.shape[1], 1)
         return variance * inverse[:, :size] * np.outer(widening, widening)
+
+    @cached_property
+    def _of_others(self) -> list[Floats]:
+        return self._responses_of_others(self.t)
+
+    def _responses_of_others(self, t: Floats) -> list[Floats]:
+        """Their own dynamics are of no interest, so each gets a bank of fixed lags."""
+        lags = np.log(np.geomspace(max(self.period, 0.003), 0.3, _BANK)).tolist()
+        return [other.response((lag,), t) for other in self.others for lag in lags]
 
     def _thinned(self) -> "Problem":
         """Samples spread over both the record's time and the output's travel: no transient is lost."""
@@ -162,7 +198,7 @@ def _grid(lags: int, period: float, delays: list[float]) -> Iterator[Floats]:
     return (np.array([*shape, delay]) for shape in shapes for delay in delays)
 
 
-def _inverse_gram(columns: Floats) -> Floats:
+def inverse_gram(columns: Floats) -> Floats:
     """(A'A)^-1, with a ridge so slight that it acts only on what the columns cannot tell apart."""
     gram = columns.T @ columns
     norms = np.sqrt(np.diag(gram)) + 1e-12

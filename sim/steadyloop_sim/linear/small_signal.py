@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from steadyloop_sim.inputs.errors import InputError
-from steadyloop_sim.plants import ConicalTank, DCMotor, Plant, PythonPlant, linear
+from steadyloop_sim.plants import FMU, ConicalTank, DCMotor, Plant, PythonPlant, linear
 from steadyloop_sim.plants.base import Floats
 
 # Of the state and then the input: how fast each state moves, and then the output.
@@ -52,6 +52,9 @@ class SmallSignal:
 
 def small_signal(plant: Plant, dt: float, y: float, u_range: tuple[float, float]) -> SmallSignal:
     """The plant about the steady state whose output is `y`."""
+    plant = plant.resolved() if isinstance(plant, PythonPlant) else plant
+    if isinstance(plant, FMU):
+        raise NotLinear("an FMU has no small-signal model")
     if isinstance(plant, ConicalTank):
         if not 0 < y <= plant.height:
             raise NotLinear(f"the tank has no small-signal model at a level of {y:g}")

@@ -9,6 +9,7 @@ from pathlib import Path
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import read_text
 from steadyloop_sim.logs.cells import DATE, is_value
+from steadyloop_sim.logs.formats import Signals, matlab_signals, signals_of
 from steadyloop_sim.logs.workbook import workbook_lines
 
 MAX_ROWS = 2_000_000
@@ -35,25 +36,39 @@ _LEADING = re.compile(r"(?<![\w.])\d(?:[\d:./ T-]*\d)?")  # "Stats 5200.4: ", be
 STAMP = "stamp"  # the name of its column
 
 
-def load_lines(path: Path, sheet: str | None) -> tuple[list[str], list[str]]:
-    """The lines of a log, and notes on how they were read. A sheet's cells come joined by tabs."""
+def load(path: Path, sheet: str | None) -> tuple[list[str] | Signals, list[str]]:
+    """The lines of a log, or the signals of another tool's; and notes on how they were read.
+
+    A sheet's cells come joined by tabs.
+    """
     try:
         if path.stat().st_size > MAX_BYTES:
             raise _too_large(path)
         with path.open("rb") as file:
-            signature = file.read(4) if path.is_file() else b""
+            signature = file.read(8) if path.is_file() else b""
     except OSError:
         signature = b""  # read_text has the words for it.
-    if signature == b"PK\x03\x04":
+    if signature.startswith(b"PK\x03\x04"):
         return workbook_lines(path, sheet)
-    if signature == b"\xd0\xcf\x11\xe0":
+    if signature.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is an old or encrypted Excel file; save it as plain .xlsx or CSV")
-    if sheet is not None:
+    if signature.startswith(b"WPILOG"):
+        raise InputError(
+            f"{path}: this is WPILib's binary log; export it as a CSV table with its DataLogTool"
+        )
+    notes: list[str] = []
+    signals: Signals | None
+    if re.match(rb"MATLAB \d", signature) or (signature and path.suffix.lower() == ".mat"):
+        signals, lines = matlab_signals(path), []
+    else:
+        text = read_text(path, max_bytes=MAX_BYTES)
+        if text.count("\n") > MAX_ROWS + _SAMPLE:  # A title and a header do not count.
+            raise _too_large(path)
+        lines = text.split("\n")
+        signals = signals_of(path, lines, sheet, notes)
+    if sheet is not None and not any("SysId" in note for note in notes):
         raise InputError(f"{path}: --sheet is for .xlsx workbooks, and this is not one; leave it out")
-    text = read_text(path, max_bytes=MAX_BYTES)
-    if text.count("\n") > MAX_ROWS + _SAMPLE:  # A title and a header do not count.
-        raise _too_large(path)
-    return [line[:_MAX_LINE] for line in text.split("\n")], []
+    return [line[:_MAX_LINE] for line in lines] if signals is None else signals, notes
 
 
 def sample_of(lines: list[str]) -> list[str]:

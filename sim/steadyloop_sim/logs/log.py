@@ -1,13 +1,16 @@
 """A record of a plant's input and output, and reading one from a file."""
 
 import json
+import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
@@ -19,6 +22,8 @@ from steadyloop_sim.logs.table import Column, Floats, Table, counted, read_table
 _LEAST_ROWS = 8
 _LOOP = re.compile(r"\s*#\s*loop:\s*(\{.*)")
 _OF_A_LOOP = ("dt", "controller", "guard", "sensor", "wiring", "y_unit", "u_unit", "setpoint")
+_TURNS = (2 * math.pi, 360, 1024, 4096, 16384, 65536)
+_ANGLE = re.compile(r"angle|heading|yaw|pos|theta|encoder|deg|rad", re.IGNORECASE)
 _MARKS = {"point": ".", "comma": ","}
 
 
@@ -35,6 +40,7 @@ class Log:
     notes: list[str] = field(default_factory=list)  # how the file was read
     warnings: list[str] = field(default_factory=list)
     loop: dict[str, Any] | None = None  # the rig's keys of a scenario and its setpoint, from `record`
+    other_inputs: tuple[Floats, ...] = ()  # that move the output too. The model is for `u` alone.
 
     def __post_init__(self) -> None:
         self.t, self.u, self.y = (np.asarray(values, dtype=float) for values in (self.t, self.u, self.y))
@@ -42,6 +48,9 @@ class Log:
             raise InputError(f"{self.source}: t, u and y must be flat arrays of one length")
         if not (np.isfinite(self.t).all() and np.isfinite(self.u).all()) or np.isinf(self.y).any():
             raise InputError(f"{self.source}: t and u must be finite, and y finite or NaN")
+        self.other_inputs = tuple(np.asarray(values, dtype=float) for values in self.other_inputs)
+        if not all(each.shape == self.t.shape and np.isfinite(each).all() for each in self.other_inputs):
+            raise InputError(f"{self.source}: each of other_inputs must be finite, and as long as t")
         if np.any(np.diff(self.t) < 0):
             raise InputError(f"{self.source}: t must not decrease; sort the samples by time")
         if (count := np.unique(self.t[~np.isnan(self.y)]).size) < _LEAST_ROWS:
@@ -60,7 +69,7 @@ def read_log(
     path: str | PathLike[str],
     *,
     time: Choice = None,
-    input: Choice = None,
+    input: Choice | Sequence[Choice] = None,
     output: Choice = None,
     time_unit: str | None = None,
     dt: float | None = None,
@@ -68,8 +77,9 @@ def read_log(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Log:
-    """Read a text or .xlsx log. `time`, `input` and `output` are columns, by name or by number from 1.
+    """Read a log. `time`, `input` and `output` are columns, by name or by number from 1.
 
+    `input` may list several: all are fitted, and the model is for the first.
     `dt` stands in for a time column, and `final_input` for an input column. Whatever had to be assumed is in
     the log's `notes` and `warnings`; what cannot safely be assumed raises InputError.
     """
@@ -90,7 +100,8 @@ def read_log(
     table = read_table(Path(path), sheet=sheet, decimal=_MARKS.get(decimal or ""))
     if (count := table.line_numbers.size) < _LEAST_ROWS:
         raise table.error(f"found {counted(count, 'row')} of numbers; a fit needs {_LEAST_ROWS} or more")
-    roles = assign(table, time, input, output, timed=dt is None, driven=final_input is None)
+    inputs = [input] if isinstance(input, str) or not isinstance(input, Sequence) else input
+    roles = assign(table, time, inputs, output, timed=dt is None, driven=final_input is None)
     used = {"time": roles.time, "input": roles.input, "output": roles.output}
     _report_gaps(table, {role: column for role, column in used.items() if column})
 
@@ -120,7 +131,27 @@ def read_log(
 
     setpoint = _held(roles.setpoint.values[rows]) if roles.setpoint else None
     names = {role: column.name or str(column) for role, column in used.items() if column}
-    return Log(t, u, y, setpoint, table.source, names, table.notes, table.warnings, _loop(table))
+    others = tuple(_held(column.values[rows]) for column in roles.other_inputs)
+    y = _unwrapped(y, roles.output.name, table.notes)
+    return Log(t, u, y, setpoint, table.source, names, table.notes, table.warnings, _loop(table), others)
+
+
+def _unwrapped(y: Floats, name: str, notes: list[str]) -> Floats:
+    """An angle that jumps by a turn, and goes on at the pace that it had, is counted on through the jump."""
+    known = ~np.isnan(y)
+    steps, span = np.diff(y[known]), float(np.ptp(y[known])) if known.any() else 0.0
+    turn = next((each for each in _TURNS if 0.7 * each < span <= each), None)
+    if turn is None or steps.size < 4:
+        return y
+    wraps = np.round(steps / turn)
+    mended = steps - turn * wraps
+    smooth = np.abs(mended - median_filter(mended, 5, mode="nearest"))[wraps != 0] < turn / 20
+    if not (wraps.any() and smooth.all() and (abs(wraps.sum()) > 1 or _ANGLE.search(name))):
+        return y
+    notes.append(f"The output wraps around at {turn:g}, as an angle does; counted on through each turn.")
+    y = y.copy()
+    y[known] = np.unwrap(y[known], period=turn)
+    return y
 
 
 def _loop(table: Table) -> dict[str, Any] | None:
@@ -165,5 +196,5 @@ def _report_gaps(table: Table, used: dict[str, Column]) -> None:
                 f"Could not read {counted(column.unreadable, 'cell')} of {column}"
                 f" ({column.first_unreadable}); {remedies[role]}."
             )
-        if empty := column.values.size - column.known.size - column.unreadable:
+        if not table.sparse and (empty := column.values.size - column.known.size - column.unreadable):
             table.notes.append(f"Found {counted(empty, 'empty cell')} in {column}; {remedies[role]}.")

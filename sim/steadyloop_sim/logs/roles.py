@@ -1,5 +1,7 @@
 """Decide which columns are the time, the input and the output, or say why that cannot be known."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,12 +23,17 @@ class Roles:
     input: Column | None
     output: Column
     setpoint: Column | None
+    other_inputs: list[Column]
 
 
-def assign(table: Table, time: Choice, input: Choice, output: Choice, *, timed: bool, driven: bool) -> Roles:
+def assign(
+    table: Table, time: Choice, inputs: Sequence[Choice], output: Choice, *, timed: bool, driven: bool
+) -> Roles:
     """Columns for each role. No time column is sought unless `timed`, and no input unless `driven`."""
-    t, u, y = _find(table, time, "--time"), _find(table, input, "--input"), _find(table, output, "--output")
-    chosen = [column for column in (t, u, y) if column]
+    t, y = _find(table, time, "--time"), _find(table, output, "--output")
+    u, *more = (_find(table, each, "--input") for each in inputs or [None])
+    others = [column for column in more if column]
+    chosen = [column for column in (t, u, y, *others) if column]
     if len(set(chosen)) < len(chosen):
         raise _ask(table, "one column is named twice; --time, --input and --output must differ")
     free = [column for column in table.columns if column not in chosen]
@@ -38,13 +45,38 @@ def assign(table: Table, time: Choice, input: Choice, output: Choice, *, timed: 
 
     if y is None or (u is None and driven):
         u, y = _signals(table, free, u, y, driven=driven, regulated=bool(setpoints))
-    for column in (t, u, y):
+    if u and not others:
+        others = [column for column in _named(free, "input") if _is_sibling(column, u) and column is not y]
+    others = [column for column in others if u and _tells_apart(table, column, u)]
+    for column in (t, u, y, *others):
         if column and column.doubt:
             raise table.error(
                 f"{column} has numbers like {column.doubt!r}, where the mark may set off decimals or"
                 " thousands; give the decimal mark with --decimal comma or --decimal point"
             )
-    return Roles(t, u, y, next(iter(_beside(setpoints, [y])), None))
+    return Roles(t, u, y, next(iter(_beside(setpoints, [y])), None), others)
+
+
+def _is_sibling(column: Column, u: Column) -> bool:
+    """As Q2 is of Q1: the same kind of actuator, which may well move the same output."""
+    stems = {re.sub(r"\d+", "#", bare(each.name)) for each in (column, u)}
+    return column is not u and len(stems) == 1 and not section_of(u.name)
+
+
+def _tells_apart(table: Table, column: Column, u: Column) -> bool:
+    """Whether a further input moves, and does so unlike the first. The table is told either way."""
+    if not np.ptp(column.known):
+        return False
+    both = ~np.isnan(column.values + u.values)
+    pair = column.values[both], u.values[both]
+    if both.any() and all(map(np.ptp, pair)) and abs(np.corrcoef(*pair)[0, 1]) > 0.99:
+        table.warnings.append(
+            f"The inputs {u} and {column} move together, so the model is for both at once;"
+            " step one at a time to tell them apart."
+        )
+        return False
+    table.notes.append(f"Fitted the effect of {column} too; the model is for {u} alone.")
+    return True
 
 
 def _find(table: Table, choice: Choice, flag: str) -> Column | None:
@@ -55,6 +87,7 @@ def _find(table: Table, choice: Choice, flag: str) -> Column | None:
         lambda column: str(column.number) == text,
         lambda column: column.name == text,
         lambda column: column.name.casefold() == text.casefold(),
+        lambda column: column.name.endswith(f" [{text}]") and table.sparse,
         lambda column: bare(column.name) == bare(text) != "",
     ):
         found = list(filter(same, table.columns))

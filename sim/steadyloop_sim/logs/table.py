@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.logs.cells import Clock, Dates, Numbers, are_dates, decimal_mark, is_empty, is_value
-from steadyloop_sim.logs.lines import Labels, Split, is_comment, load_lines, sample_of, splitters
+from steadyloop_sim.logs.lines import Labels, Split, is_comment, load, sample_of, splitters
 from steadyloop_sim.logs.names import role_of, unit_in
 from steadyloop_sim.plants.base import Floats
 
@@ -48,13 +48,20 @@ class Table:
     notes: list[str]
     warnings: list[str]
     preamble: list[str]  # the lines above the first row
+    sparse: bool = False  # Each signal has its own times, so an empty cell is no gap.
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.source}: {problem}")
 
 
 def read_table(path: Path, *, sheet: str | None, decimal: str | None) -> Table:
-    lines, notes = load_lines(path, sheet)
+    lines, notes = load(path, sheet)
+    if isinstance(lines, dict):
+        finite = {name: np.where(np.abs(values) < 1e30, values, np.nan) for name, values in lines.items()}
+        known = [(name, values) for name, values in finite.items() if not np.isnan(values).all()]
+        columns = [Column(number, name, float, values) for number, (name, values) in enumerate(known, 1)]
+        count = columns[0].values.size if columns else 0
+        return Table(str(path), columns, np.arange(1, count + 1), notes, [], [], sparse=True)
     sample = sample_of(lines)
     ways = splitters(sample)
     rows = [row for row in map(ways[0], sample) if sum(map(is_value, row)) > 1]

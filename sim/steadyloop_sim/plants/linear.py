@@ -1,7 +1,7 @@
 """Linear plants, advanced by an exact zero-order hold."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import dropwhile
 from typing import Any, Self
 
@@ -88,19 +88,25 @@ class _Linear(Plant):
 
 @dataclass(frozen=True)
 class Lags(_Linear):
-    """gain e^(-delay s) / ((taus[0] s + 1) (taus[1] s + 1) ...)"""
+    """gain (lead s + 1) e^(-delay s) / ((taus[0] s + 1) (taus[1] s + 1) ...)"""
 
     type = "lags"
 
     gain: float = 1.0
     taus: Sequence[float] = (1.0,)
+    lead: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check(checks.number, "gain")
+        self._check(checks.number, "gain", "lead")
         self._check(checks.number_list, "taus", above=0)
         if len(self.taus) > MAX_ORDER:
             raise InputError(f"taus has {len(self.taus)} lags; give at most {MAX_ORDER}")
+        if self.lead and not self.taus:
+            raise InputError("lead needs a lag to go with it; give taus")
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in super().to_dict().items() if key != "lead" or value}
 
     def _state_space(self) -> tuple[Floats, Floats, Floats, float]:
         n = len(self.taus)
@@ -109,6 +115,8 @@ class Lags(_Linear):
         b, c = np.zeros(n), np.zeros(n)
         b[:1] = self.gain * rates[:1]
         c[-1:] = 1.0
+        if self.lead:  # y = x + lead dx/dt, of the last lag
+            return a, b, c + self.lead * a[-1], self.lead * b[-1]
         return a, b, c, 0.0 if n else self.gain
 
 
@@ -123,7 +131,7 @@ class TransferFunction(_Linear):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check(_polynomial, "num", "den")
+        self._check(polynomial, "num", "den")
         if len(self.num) > len(self.den):
             raise InputError(
                 f"num has degree {len(self.num) - 1}, above den's {len(self.den) - 1}, so the plant is not "
@@ -141,7 +149,7 @@ class TransferFunction(_Linear):
         return a, num[1:] - num[0] * den[1:], c, num[0]
 
 
-def _polynomial(key: str, value: Any) -> tuple[float, ...]:
+def polynomial(key: str, value: Any) -> tuple[float, ...]:
     coefficients = tuple(dropwhile(lambda item: item == 0, checks.number_list(key, value)))
     if not coefficients:
         raise InputError(f"{key} is zero; give its coefficients, from the highest power of s down")

@@ -13,10 +13,12 @@ import numpy as np
 from steadyloop_sim.inputs import checks, user_code
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.plants.base import Floats, Plant, Sampled, Vector
+from steadyloop_sim.plants.discrete import DifferenceEquation, DiscreteTransferFunction
 from steadyloop_sim.plants.linear import TransferFunction
 
 _KEYS = ("file", "function", "system", "x0", "output", "delay", "u0")
 _LSODA: dict[str, Any] = {"rtol": 1e-9, "atol": 1e-11, "mxstep": 5000}
+_AT_REST = "x0 and output go with function; a system starts at rest, so remove them"
 _PIECES = 20  # of a period, for Runge-Kutta
 _GAVE_UP = (
     f"the plant's solver, LSODA, gave up, as it does where a slope jumps. {_PIECES} fixed Runge-Kutta steps "
@@ -29,7 +31,8 @@ class PythonPlant(Plant):
     """dx/dt = function(x, u, **parameters), from `x0`. y is state number `output`, or `output(x)`.
 
     With `file`, `function` and `output` are names in that file, and `system` may name a SciPy or
-    python-control system in their place. The file runs when the plant is first sampled.
+    python-control system in their place. The file runs when the plant is first sampled. A nonlinear system
+    starts from `x0`, and takes `parameters` as its params.
     """
 
     type = "python"
@@ -40,7 +43,7 @@ class PythonPlant(Plant):
     output: Callable[..., float] | str | int = 0
     parameters: Mapping[str, Any] = field(default_factory=dict)
     file: str | None = None
-    system: str | None = None
+    system: Any = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -48,11 +51,11 @@ class PythonPlant(Plant):
             raise InputError("function or system must name the plant; give one of the two")
         if self.file is not None:
             object.__setattr__(self, "file", os.path.abspath(self.file))
-        if not callable(self.function):
+        if not (callable(self.function) or is_nonlinear(self.system)):
             self._check(checks.string, "function" if self.system is None else "system")
         self._check(checks.number_list, "x0")
-        if self.system is not None and (any(self.x0) or self.output != 0):
-            raise InputError("x0 and output go with function; a system starts at rest, so remove them")
+        if self.system is not None and self.output != 0:
+            raise InputError(_AT_REST)
         if not self.x0:
             raise InputError("x0 is empty; give the starting value of each state")
         if not callable(self.output) and not isinstance(self.output, str):
@@ -62,13 +65,17 @@ class PythonPlant(Plant):
 
     @classmethod
     def from_keys(cls, keys: Mapping[str, Any]) -> Self:
-        if "function" not in keys:
+        if not {"function", "system"} & keys.keys():
             checks.keys(keys, _KEYS)
         own = {key: value for key, value in keys.items() if key in _KEYS}
         return cls(**own, parameters={key: value for key, value in keys.items() if key not in own})
 
     def to_dict(self) -> dict[str, Any]:
-        named = ("file", "function", "x0", "output") if self.system is None else ("file", "system")
+        named = (
+            ("file", "function", "x0", "output")
+            if self.system is None
+            else ("file", "system", *["x0"] * any(self.x0))
+        )
         keys = {key: getattr(self, key) for key in named if getattr(self, key) is not None}
         keys |= {
             key: getattr(value, "__name__", "callable") for key, value in keys.items() if callable(value)
@@ -80,12 +87,44 @@ class PythonPlant(Plant):
         own = {key: changes.pop(key) for key in _KEYS if key in changes}
         return dataclasses.replace(self, **own, parameters={**self.parameters, **changes})
 
+    def resolved(self) -> Plant:
+        """The plant that `system` stands for; or this one, if it is a function."""
+        if self.system is None:
+            return self
+        system = self._resolve("system")
+        offsets: dict[str, Any] = {"delay": self.delay, "u0": self.u0}
+        if not is_nonlinear(system):
+            checks.keys(self.parameters, _KEYS)
+            if any(self.x0):
+                raise InputError(_AT_REST)
+            with checks.within("system: "):
+                return from_system(system).replace(**offsets)
+
+        if (system.ninputs, system.noutputs) != (1, 1):
+            raise InputError(
+                "system has several inputs or outputs, or does not say how many; give it one of each"
+            )
+        checks.keys(self.parameters, [*system.params, *_KEYS])
+        x0 = self.x0 if any(self.x0) else [0.0] * (system.nstates or len(self.x0))
+        if len(x0) != (system.nstates or len(x0)):
+            raise InputError(f"x0 has {len(x0)} states but the system has {system.nstates}; make them agree")
+        given = dict(self.parameters)
+
+        def update(x: Floats, u: float) -> Floats:
+            return self._call(system.dynamics, 0.0, x, [u], given)
+
+        def measure(x: Floats, u: float = self.u0) -> float:
+            return float(self._call(system.output, 0.0, x, [u], given)[0])
+
+        if abs(measure(np.array(x0), self.u0 + 1) - measure(np.array(x0))) > 0:
+            raise InputError("system has an output that follows u at once; put a lag between them")
+        if system.dt:
+            return DifferenceEquation(update, measure, x0, _period(system), **offsets)
+        return PythonPlant(update, x0, measure, **offsets)
+
     def sampled(self, dt: float) -> Sampled:
         if self.system is not None:
-            checks.keys(self.parameters, ("delay",))
-            with checks.within("system: "):
-                linear = from_system(self._resolve("system"))
-            return linear.replace(delay=self.delay, u0=self.u0).sampled(dt)
+            return self.resolved().sampled(dt)
 
         from scipy.integrate import ODEintWarning, odeint
 
@@ -178,10 +217,18 @@ def _runge_kutta(slopes: Callable[[Floats, float, float], Floats], x: Floats, u:
     return x
 
 
-def from_system(system: Any) -> TransferFunction:
-    """A continuous-time SciPy or python-control system of one input and one output."""
-    if getattr(system, "dt", None):
-        raise InputError("the system is in discrete time; give its continuous-time form")
+def is_nonlinear(system: Any) -> bool:
+    """Whether this is a NonlinearIOSystem of python-control, of which its linear ones are a kind."""
+    return hasattr(system, "updfcn") and not (hasattr(system, "A") or hasattr(system, "den"))
+
+
+def _period(system: Any) -> float | None:
+    """A discrete system's sample time. True stands for any."""
+    return None if system.dt is True else float(system.dt)
+
+
+def from_system(system: Any) -> TransferFunction | DiscreteTransferFunction:
+    """A linear SciPy or python-control system of one input and one output."""
     if hasattr(system, "A"):
         from scipy.signal import ss2tf
 
@@ -194,8 +241,10 @@ def from_system(system: Any) -> TransferFunction:
     else:
         raise InputError(
             f"{checks.shown(system)} is not a plant; give a [plant] table, a Plant, a function of (x, u), "
-            "or a linear SciPy or python-control system"
+            "or a SciPy or python-control system"
         )
     if not single:
         raise InputError("the system has several inputs or outputs; pick one of each")
+    if getattr(system, "dt", None):
+        return DiscreteTransferFunction(np.ravel(num).tolist(), np.ravel(den).tolist(), _period(system))
     return TransferFunction(np.ravel(num).tolist(), np.ravel(den).tolist())

@@ -13,7 +13,7 @@ import numpy as np
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import StrPath, read_text
-from steadyloop_sim.plants import PythonPlant
+from steadyloop_sim.plants import FMU, PythonPlant
 from steadyloop_sim.plants.base import Floats
 from steadyloop_sim.runs.result import OF_THE_DESIGN, Run
 from steadyloop_sim.runs.saving import COLUMNS, FILES
@@ -68,7 +68,7 @@ def load_run(folder: StrPath) -> Run:
     if (folder / "measured.csv").exists():
         run.measured = _read_csv(folder / "measured.csv", ("t", "measured"), steps, scenario.dt)[1]
     run._design = design  # To work these out again might run a Python file.
-    if isinstance(scenario.plant, PythonPlant):
+    if isinstance(scenario.plant, PythonPlant | FMU):
         run.margins = None
     own = run.summary()
     run.details = {key: value for key, value in summary.items() if key not in own}

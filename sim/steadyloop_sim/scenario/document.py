@@ -33,6 +33,7 @@ KEYS = (
     "wiring",
     "y_unit",
     "u_unit",
+    "uncertainty",
 )
 
 
@@ -122,6 +123,7 @@ class Scenario(ScenarioModel):
             "event": [event.to_dict() for event in self.events],
             "expect": self.expect,
             "tune": self.tune,
+            "uncertainty": list(self.uncertainty),
         }
         for table in (data["plant"], data["controller"]):
             if folder is not None and "file" in table:
@@ -150,7 +152,7 @@ def _absent(keys: Mapping[str, Any], gains: list[str]) -> Iterator[str]:
     kind = PLANTS.get(str(plant.get("type"))) if isinstance(plant, Mapping) else None
     tables: list[tuple[str, Any, Any]] = [
         ("", keys, _REQUIRED),
-        ("plant.", plant, kind._required() if kind and kind.type != "python" else ["type"]),
+        ("plant.", plant, kind._required() if kind and kind.type not in ("python", "fmu") else ["type"]),
         ("controller.", controller, ["law", *gains, *RANGES]),
     ]
     if isinstance(events, list):

@@ -44,6 +44,7 @@ class ScenarioModel(checks.Record):
     u_unit: str
     guard: GuardTable | None
     wiring: WiringTable
+    uncertainty: tuple[dict[str, Any], ...]
     source: str = field(compare=False)
     instance: Any = field(compare=False, repr=False)
 
@@ -66,6 +67,7 @@ class ScenarioModel(checks.Record):
         u_unit: str = "",
         guard: GuardTable | Mapping[str, Any] | None = None,
         wiring: WiringTable | Mapping[str, Any] | None = None,
+        uncertainty: Sequence[Mapping[str, Any]] = (),
         source: str = "",
         instance: Any = None,
     ) -> None:
@@ -97,6 +99,10 @@ class ScenarioModel(checks.Record):
                 wiring=self._parse_wiring(wiring),
             )
             self._check_sensor()
+            if not isinstance(uncertainty, list | tuple):
+                raise InputError("uncertainty is not a list; start each plant with [[uncertainty]]")
+            fields["uncertainty"] = tuple(checks.plain(checks.table("uncertainty", x)) for x in uncertainty)
+            self.uncertain_plants  # noqa: B018 - Each is checked as it is made.
             fields["events"] = self._parse_events(events)
             checks.finite("tune", self.tune)
             for end in self.controller.get("limits", ()):
@@ -151,6 +157,18 @@ class ScenarioModel(checks.Record):
         """What the actuator delivers before t = 0."""
         low, high = self.u_range
         return min(max(self.plant.u0, low), high)
+
+    @cached_property
+    def uncertain_plants(self) -> list[Plant]:
+        """What else the plant may be. A table with a `type` is a whole one; any other changes `plant`."""
+        plants = []
+        for index, table in enumerate(self.uncertainty, 1):
+            with checks.within(f"uncertainty {index}: "):
+                if "file" in table:
+                    raise InputError("file belongs in [plant]; give only the parameters that differ")
+                plants.append(as_plant(table) if "type" in table else self.plant.replace(**table))
+                plants[-1].delay_steps(self.dt)
+        return plants
 
     @cached_property
     def sensing(self) -> Sensing:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from steadyloop_sim.analysis.margins import NOISY, Margins
-from steadyloop_sim.analysis.operating import OperatingPoint, noise_scale, resolution
+from steadyloop_sim.analysis.operating import OperatingPoint, noise_scale, resolution, uncertain_points
 from steadyloop_sim.laws.record import Keywords
 from steadyloop_sim.linear.frequency import OpenLoop
 from steadyloop_sim.linear.small_signal import NotLinear
@@ -32,8 +32,9 @@ class Bounds:
         return sum(math.log(value / (most or 1e-12)) for value, most in pairs if value > most)
 
     def broken(self, found: Margins) -> list[Expectation]:
-        ms = max(found.ms, found.large_error.ms if found.large_error else 0)
-        both = Expectation("ms", self.ms, ms), Expectation("u_noise", self.u_noise, found.u_noise)
+        worst = found.uncertain or found
+        ms = max(worst.ms, found.large_error.ms if found.large_error else 0)
+        both = Expectation("ms", self.ms, ms), Expectation("u_noise", self.u_noise, worst.u_noise)
         return [limit for limit in both if not limit.passed]
 
 
@@ -76,14 +77,15 @@ class Goal:
 
 
 class Gauge:
-    """Ms and the noise on u, the worst over some operating points, for any gains. Ms counts large errors too.
+    """Ms and the noise on u, the worst over some operating points and the uncertain plants, for any gains.
 
-    Without `inner`, a loop inside the law is left to another search.
+    Ms counts large errors too. Without `inner`, a loop inside the law is left to another search.
     """
 
     def __init__(self, scenario: Scenario, points: Sequence[OperatingPoint], *, inner: bool = True) -> None:
         self._scenario, self._inner, self._noise = scenario, inner, noise_scale(scenario)
         self._keywords = scenario.controller_keywords()
+        points = [*points, *uncertain_points(scenario, points)]
         self._points = list({point.loop(scenario): point for point in points}.values())
 
     def __call__(self, gains: Keywords) -> tuple[float, float]:

@@ -83,7 +83,7 @@ class _Site:
         from scipy.optimize import least_squares
 
         scenario, plant, dt = self.scenario, self.scenario.plant, self.scenario.dt
-        if isinstance(plant, Lags) and 0 < len(plant.taus) <= most:
+        if isinstance(plant, Lags) and not plant.lead and 0 < len(plant.taus) <= most:
             return {"gain": plant.gain, "taus": list(plant.taus), "delay": plant.delay}
         if any(point.spectrum.model.unstable for point in self.points):
             raise Unsuited(

@@ -6,6 +6,7 @@ from steadyloop_sim.scenario.model import MAX_STEPS
 from steadyloop_sim.tuning.limits import Goal, has_limits, offset
 from steadyloop_sim.tuning.loop import Refused, loop_for
 
+_CAUTIOUS = 0.7  # of the Ms above 1: the share that is left for the model itself
 _NAMES = {"ms": "Ms", "u_noise": "the noise on u, in % of u_range,"}
 
 
@@ -37,6 +38,13 @@ def judge(goal: Goal, run: Run) -> tuple[list[str], list[str]]:
                 )
     if found:
         warnings += found.warnings + _on_margins(goal, found)
+        most = goal.bounds.ms
+        if found.uncertain and found.uncertain.ms > 0.97 * most and found.ms - 1 < _CAUTIOUS * (most - 1):
+            warnings.append(
+                f"the model is uncertain, so these gains are cautious: Ms is {found.ms:.3g} on the model, "
+                f"and up to {found.uncertain.ms:.3g} within its uncertainty; a test with a larger step, or "
+                "with several steps, would allow faster ones"
+            )
     if goal.usual and not any(event.load or event.plant for event in run.scenario.events):
         warnings.append(
             "nothing disturbs the plant, so these gains may reject a load slowly or not at all; "

@@ -267,7 +267,9 @@ def test_a_measured_noisy_input_is_not_taken_for_feedback():
 
 
 def test_a_ringing_plant_fits_first_order_poorly_and_is_told_the_remedy():
-    result = fit(Log(T, INPUTS["one step"], respond(T, INPUTS["one step"], 1, [100, 5, 1], 0)))
+    result = fit(
+        Log(T, INPUTS["one step"], respond(T, INPUTS["one step"], 1, [100, 5, 1], 0)), fixed_order=True
+    )
     assert warned(result, "--order 2")
     assert not result.outliers.any()
 
