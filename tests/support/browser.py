@@ -3,6 +3,7 @@
 import os
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 QUIET = [
     "--disable-gpu",
@@ -32,3 +33,15 @@ def chromium():
             yield browser
         finally:
             browser.close()
+
+
+def enter(page, selector, value):
+    page.fill(selector, str(value))
+    page.press(selector, "Enter")
+
+
+def saved(page, name):
+    with page.expect_download() as download:
+        page.click(f"[data-file='{name}']")
+    assert download.value.suggested_filename == name
+    return Path(download.value.path())

@@ -29,6 +29,7 @@ class UsbPort:
     usb_id: str
     description: str
     profiles: tuple[str, ...]  # those with this USB id; several boards share each bridge chip
+    serial_number: str | None = None
 
     def __str__(self) -> str:
         return f"{self.port} ({self.description}, {self.usb_id})"
@@ -41,7 +42,7 @@ def usb_ports() -> list[UsbPort]:
         if info.vid is not None and info.pid is not None:
             usb_id = f"{info.vid:04x}:{info.pid:04x}"
             names = tuple(name for name, profile in profiles().items() if usb_id in profile.usb_ids)
-            found.append(UsbPort(info.device, usb_id, info.description, names))
+            found.append(UsbPort(info.device, usb_id, info.description, names, info.serial_number))
     return found
 
 

@@ -5,41 +5,44 @@ They run in a process of their own, so that a long search takes no time from the
 
 import asyncio
 import json
-import math
 import multiprocessing
 import multiprocessing.pool
 import os
 import signal
 import threading
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import replace
-from itertools import pairwise
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 import steadyloop
-from steadyloop_host.pins.export import export, part_of
+from steadyloop_host.watch import designs
 from steadyloop_host.watch.facts import Facts
 from steadyloop_host.watch.step_test import StepTest
-from steadyloop_sim.analysis.margins import Margins
-from steadyloop_sim.identify import Fit, Log, fit
+from steadyloop_sim.identify import Fit, fit
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
-from steadyloop_sim.runs.result import Run
-from steadyloop_sim.runs.simulation import simulate
 from steadyloop_sim.scenario import Scenario
-from steadyloop_sim.scenario.controllers import RANGES
-from steadyloop_sim.tuning import tune
-from steadyloop_sim.tuning.result import figures
+from steadyloop_sim.scenario.controllers import required_gains
 
 LAWS = tuple(row[0] for row in steadyloop.LAWS if row[0] != "schedule")  # One test shows one operating point.
 
-# Smaller than `tune`'s own, since someone is waiting.
-_SEARCH: dict[str, Any] = {"population": 20, "generations": 30}
-_POINTS = 300  # of a curve, for the page
 _DESIGNS = 64  # kept, so that the slider can go back at once
+_GOOD = 0.9  # R²: a fit under this does not take the place of a better one
+
+
+@dataclass
+class _Work:
+    """What is known of one loop's plant."""
+
+    fit: Fit | None = None
+    test: StepTest | None = None  # that the fit is of
+    order: int | None = None
+    refused: dict[StepTest, str] = field(default_factory=dict)  # later tests, and why each was not taken
 
 
 class Guide:
@@ -48,8 +51,8 @@ class Guide:
     def __init__(self, noise: float = 0.0) -> None:
         self._noise = noise
         self._pool: multiprocessing.pool.Pool | None = None
-        self._fit: Fit | None = None
-        self._fitted: tuple[StepTest, int | None] | None = None
+        self._works: dict[int, _Work] = defaultdict(_Work)
+        self._work = self._works[0]
         self._designs: dict[str, dict[str, Any]] = {}
 
     def __enter__(self) -> Self:
@@ -64,51 +67,116 @@ class Guide:
         self._pool = self._pool or multiprocessing.get_context("spawn").Pool(1, _prepare)
         return self._pool
 
-    def forget(self) -> None:
-        self._fit = None
+    def select(self, loop: int) -> None:
+        self._work = self._works[loop]
+
+    def better_of(self, test: StepTest) -> StepTest:
+        """That test, unless it gave a worse model than the one before."""
+        work = self._work
+        return work.test if work.test and test in work.refused else test
 
     async def fit(self, test: StepTest, order: int | None) -> dict[str, Any]:
+        """The model from that test; or the one before, with the reason under "kept", if that is better."""
         checks.optional(checks.whole)("order", order, least=1, most=2)
-        if self._fit is None or self._fitted != (test, order):
-            self._fit = None
-            self._fit, self._fitted = await self._apart(_fit, test.log(), order), (test, order)
-            self._designs.clear()
-        found = self._fit
+        work = self._work
+        if (chosen := self.better_of(test), order) != (work.test, work.order):
+            older = work.fit if chosen is not work.test else None
+            try:
+                new = await self._apart(partial(fit, order=order or 1, fixed_order=bool(order)), chosen.log())
+                if older and new.best.r_squared < min(older.best.r_squared, _GOOD):
+                    raise InputError(f"its fit has an R² of only {new.best.r_squared:.2f}")
+                work.fit, work.test, work.order = new, chosen, order
+            except InputError as error:
+                if not older:
+                    raise
+                work.refused[test] = str(error)
+        found = work.fit
         assert found
-        log, shown = found.log, _some(len(found.log.t))
-        curves = {"t": log.t[shown], "y": log.y[shown], "model": found.y_model[shown]}
-        return {**found.summary(), "parameters": found.model.parameters, "curves": curves}
+        log, shown = found.log, designs.some(len(found.log.t))
+        curves = {"t": log.t[shown], "y": log.y[shown], "model": found.best.y_model[shown]}
+        own = {
+            "parameters": found.best.model.parameters,
+            "curves": curves,
+            "kept": work.refused.get(test, ""),
+        }
+        return found.summary() | own
 
     async def design(self, facts: Facts, law: str, ms: float) -> dict[str, Any]:
-        """Gains for `law` with a peak sensitivity of at most `ms`, beside the loop's present ones."""
+        """Gains for `law` with a peak sensitivity of at most `ms`, beside the loop's present ones.
+
+        Both are tried on a step within the range that was tested, where the model is known to hold.
+        """
         checks.choice("law", law, LAWS)
         checks.number("ms", ms, least=1.05, most=4)
-        scenario = self.scenario(facts).replace(guard=None)
+        found = self._fit()
+        scenario = self._fitted(facts, setpoint=None).replace(guard=None)
         key = json.dumps([scenario.to_dict(), law, ms])
         if (design := self._designs.get(key)) is None:
-            design = await self._apart(_design, scenario, law, ms)
+            design = await self._apart(designs.design, scenario, law, ms)
             self._designs = dict([*self._designs.items()][-_DESIGNS:]) | {key: design}
+        tested = [np.nanmin(found.best.y_model), np.nanmax(found.best.y_model)]
         return (
             design
-            | {"assumed_noise": self._noise}
-            | ({} if facts.controller else {"present": None, "cautions": []})
+            | {"assumed_noise": self._noise, "tested": tested, "spread": found.spread}
+            | ({} if facts.controller else {"present": None, "cautions": [], "verdict": None})
         )
 
-    def scenario(self, facts: Facts) -> Scenario:
-        """What `identify --out` writes from the test's log, with the gains that are now in force."""
-        if self._fit is None:
-            raise InputError("there is no model yet; run a step test first")
-        log = self._fit.log
-        loop = facts.tables() | {"setpoint": (log.loop or {}).get("setpoint")}
-        found = replace(self._fit, log=replace(log, loop=loop)).scenario()
-        sensor = facts.sensor | {"noise": self._noise} if self._noise else found.sensor
-        return found.replace(name=facts.name, sensor=sensor)
+    async def rough(self, facts: Facts, law: str, own: Scenario | None) -> dict[str, Any]:
+        """A table for `law` with slow gains, for a simulation's `own` plant or else the model."""
+        checks.choice("law", law, LAWS)
+        if not (own or self._work.fit):
+            kept = {
+                key: x for key, x in (facts.controller or {}).items() if key in ("slew", "deadband", "wrap")
+            }
+            return {"law": law, **dict.fromkeys(required_gains(law)), **kept}
+        scenario = self._noisy(own, facts) if own else self.scenario(facts)
+        return await self._apart(designs.rough, scenario, law)
 
-    async def program(self, facts: Facts, setpoint: float) -> str:
-        """A main.py that holds the present setpoint with the present gains."""
+    def scenario(self, facts: Facts, own: Scenario | None = None) -> Scenario:
+        """What `identify --out` writes from the test's log, with the gains that are now in force.
+
+        Before any test, that is a simulation's `own` scenario.
+        """
+        if own and not self._work.fit:
+            events = [replace(event, controller={}) for event in own.events]
+            return (
+                own.replace(controller=facts.tables()["controller"], events=events, tune={})
+                if facts.controller
+                else own
+            )
+        return self._fitted(facts, (self._fit().log.loop or {}).get("setpoint"))
+
+    async def program(
+        self, facts: Facts, setpoint: float, own: Scenario | None = None
+    ) -> tuple[str, list[str]]:
+        """A main.py that holds the present setpoint with the present gains, and the warnings about it."""
         if facts.controller is None:
             raise InputError(f"{facts.law} is a law of your own; save the scenario, and export that")
-        return await self._apart(_program, self.scenario(facts), setpoint)
+        if modelled := bool(own or self._work.fit):
+            scenario = self.scenario(facts, own)
+        else:
+            stand_in = {
+                "duration": 10 * facts.dt,
+                "plant": {"type": "lags", "y0": setpoint},
+                "name": facts.name,
+            }
+            scenario = Scenario.from_dict(facts.tables() | stand_in).replace(
+                y_unit=facts.y_unit, u_unit=facts.u_unit
+            )
+        return await self._apart(designs.program, scenario, setpoint, modelled)
+
+    def _fit(self) -> Fit:
+        if self._work.fit is None:
+            raise InputError("there is no model yet; run a step test first")
+        return self._work.fit
+
+    def _fitted(self, facts: Facts, setpoint: float | None) -> Scenario:
+        found = self._fit()
+        log = replace(found.log, loop=facts.tables() | {"setpoint": setpoint})
+        return self._noisy(replace(found, log=log).scenario(), facts).replace(name=facts.name)
+
+    def _noisy(self, scenario: Scenario, facts: Facts) -> Scenario:
+        return scenario.replace(sensor=facts.sensor | {"noise": self._noise}) if self._noise else scenario
 
     async def _apart(self, function: Callable[..., Any], *arguments: Any) -> Any:
         future: Future = Future()
@@ -125,68 +193,3 @@ def _prepare() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which then ends this process.
     threading.Thread(target=die_with_parent, daemon=True).start()
-
-
-def _fit(log: Log, order: int | None) -> Fit:
-    """With no order given, a second lag must halve the error."""
-    fits = [fit(log, order=each) for each in ([order] if order else [1, 2])]
-    return fits[-1] if fits[-1].rms_error < fits[0].rms_error / 2 else fits[0]
-
-
-def _design(scenario: Scenario, law: str, ms: float) -> dict[str, Any]:
-    noise = float(f"{((ms - 1) / 0.6) ** 1.3:.2g}")  # On a plant with no dead time, Ms alone limits nothing.
-    tuning = tune(scenario, law=law, max_ms=ms, max_noise=noise, **_SEARCH)
-    # Noise would hide the shapes. What it does to u is among the margins.
-    before, after = (simulate(_quiet(each)) for each in (scenario, tuning.scenario))
-    windows, table = _windows(before, after), tuning.scenario.controller
-
-    def side(run: Run, margins: Margins | None) -> dict[str, Any]:
-        curves = []
-        for start, end in windows:
-            shown = start + _some(max(min(end, run.steps) - start, 0))
-            curves.append(
-                {name: getattr(run, name)[shown] for name in "ryu"} | {"t": (shown - start) * scenario.dt}
-            )
-        return {
-            "curves": curves,
-            "figures": figures(run) | {"swing": np.ptp(run.u)},
-            "margins": margins and margins.summary(),
-        }
-
-    return {
-        "controller": {key: value for key, value in table.items() if key not in (*RANGES, "limits")},
-        "limits": {"ms": ms, "u_noise": noise},
-        "present": side(before, tuning.start_margins),
-        "new": side(after, tuning.margins),
-        "failures": tuning.failures,
-        "warnings": tuning.warnings,
-        "cautions": tuning.start_margins.cautions if tuning.start_margins else [],
-    }
-
-
-def _quiet(scenario: Scenario) -> Scenario:
-    return scenario.replace(sensor=part_of(scenario))
-
-
-def _windows(before: Run, after: Run) -> list[tuple[int, int]]:
-    """The samples that show each event: until both loops have settled, within reason, and then some."""
-    scenario = after.scenario
-
-    def takes(run: Run, t: float) -> float:
-        """An event that never leaves its band gets as long as the one before."""
-        times = [event.settling or event.recovery for event in run.events if event.t <= t + scenario.dt]
-        return next(filter(None, reversed(times)), math.inf)
-
-    windows = []
-    for t, end in pairwise([*(event.t for event in scenario.events), scenario.duration]):
-        length = 1.5 * min(max(takes(before, t), takes(after, t)), 3 * takes(after, t))
-        windows.append((scenario.step_at(t), scenario.step_at(min(t + length, end))))
-    return windows
-
-
-def _program(scenario: Scenario, setpoint: float) -> str:
-    return export(scenario.replace(events=[{"t": 0.0, "setpoint": setpoint}], expect={}))
-
-
-def _some(count: int) -> np.ndarray:
-    return np.unique(np.linspace(0, count - 1, _POINTS).astype(int)) if count else np.arange(0)

@@ -4,6 +4,7 @@ import asyncio
 import dataclasses
 import inspect
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -19,6 +20,7 @@ from steadyloop_host.watch.station import Station
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.laws import RECORDS
+from steadyloop_sim.scenario import Scenario
 
 _COLUMNS = ("t", "r", "y", "y_low", "y_high", "u", "u_low", "u_high")
 _MARKS_SHOWN = 12
@@ -40,7 +42,11 @@ class Panel:
         parameters = list(inspect.signature(method).parameters.values())[1:]
         required = [each.name for each in parameters if each.default is each.empty]
         checks.keys(checks.table("the request", values), [each.name for each in parameters], required)
-        return await method(self, **values)
+        try:
+            return await method(self, **values)
+        except InputError as error:  # Its words are for a file, where text has quotes.
+            words = re.sub(r", without quotes( or a unit)?", "", str(error))
+            raise InputError(re.sub(r"is (''|\"\");", "is empty;", words)) from None
 
     @_request
     async def frame(self, span: float | None = None, end: float | None = None, columns: int = 600) -> Any:
@@ -68,7 +74,7 @@ class Panel:
             "stops": stops,
             "silent": station.silent,
             "busy": station.busy,
-            "can_restart": bool(station.restart),
+            "can_restart": bool(station.restart) and station.port_is_there,
             "can_undo": bool(station.earlier),
             "plant": loop.summary() if isinstance(loop, SimulatedLoop) else None,
             "test": test
@@ -78,7 +84,9 @@ class Panel:
                 "doing": test.doing,
                 "outcome": test.outcome,
                 "stepped": test.stepped,
+                "set_aside": bool(test.outcome) and test is not station.best_test,
             },
+            "has_log": bool(station.best_test),
             "marks": [mark for mark in list(station.marks) if start <= mark[0] <= end][-_MARKS_SHOWN:],
             "lines": dict(zip(_COLUMNS, lines, strict=False))
             | {"terms": lines[samples.TERMS :][: len(facts.terms)]},
@@ -86,10 +94,10 @@ class Panel:
 
     @_request
     async def select(self, number: int) -> None:
-        """Operate another of the board's loops. A model and its gains were for the last one."""
+        """Operate another of the board's loops. Each has its own tests and model."""
         checks.whole("number", number, most=len(self._station.loops) - 1)
         await asyncio.wrap_future(self._station.do(lambda: self._station.select(number), needs_loop=False))
-        self._guide.forget()
+        self._guide.select(number)
 
     @_request
     async def setpoint(self, value: float, seen: int | None = None) -> None:
@@ -150,9 +158,27 @@ class Panel:
         await self._do(lambda: self._plant().fault(kind, seconds), label)
 
     @_request
+    async def end_faults(self) -> None:
+        await self._do(lambda: self._plant().end_faults(), "fault ended")
+
+    @_request
+    async def reset(self) -> None:
+        """Put a simulated plant in its first state. The gains stay, and so does a stop."""
+        await self._do(lambda: self._station.start_afresh(self._plant().reset))
+
+    @_request
+    async def rough(self, law: str = "pid") -> Any:
+        """A law's table with gains to start from, and its form. A gain is None if no model can give it."""
+        loop = self._station.loop
+        table = await self._guide.rough(loop.facts, law, self._own_scenario())
+        return {"law": law, "controller": table, "settings": settings_of(table)}
+
+    @_request
     async def test(
         self, start: float, end: float, hold: float | None = None, seen: int | None = None
     ) -> None:
+        for name, u in (("the first u", start), ("the second u", end)):
+            self._station.loop.check_output(name, u)
         await self._operate(lambda: self._station.begin_test(start, end, hold), seen, "step test")
         self._guide.warm_up()
 
@@ -173,17 +199,19 @@ class Panel:
         """The text of a file, which the browser saves: the server writes none."""
         loop = self._station.loop
         checks.choice("name", name, ("history.csv", "step.csv", "scenario.toml", "main.py"))
+        warnings: list[str] = []
         if name == "history.csv":
             text = await asyncio.to_thread(
                 step_test.csv, self._station.everything(), loop.facts, setpoint=True
             )
         elif name == "step.csv":
-            text = self._finished_test().csv()
+            text = self._guide.better_of(self._finished_test()).csv()
         elif name == "scenario.toml":
-            text = self._guide.scenario(loop.facts).to_toml()
+            text = self._guide.scenario(loop.facts, self._own_scenario()).to_toml()
         else:
-            text = await self._guide.program(loop.facts, tidy(loop.state.r, loop.facts.y_range))
-        return {"text": text}
+            setpoint = tidy(loop.state.r, loop.facts.y_range)
+            text, warnings = await self._guide.program(loop.facts, setpoint, self._own_scenario())
+        return {"text": text, "warnings": warnings}
 
     async def _do(self, job: Callable[[], object], label: str = "") -> None:
         await asyncio.wrap_future(self._station.do(job, label))
@@ -214,8 +242,11 @@ class Panel:
             raise InputError("loads, faults and the clock can be changed only on a simulated plant")
         return loop
 
+    def _own_scenario(self) -> Scenario | None:
+        return loop.scenario if isinstance(loop := self._station.loop, SimulatedLoop) else None
+
     def _finished_test(self) -> step_test.StepTest:
-        if not ((test := self._station.test) and test.outcome):
+        if not (test := self._station.best_test):
             raise InputError("there is no log yet; run a step test to its end")
         return test
 

@@ -5,8 +5,8 @@ from contextlib import contextmanager, suppress
 
 from steadyloop.link import protocol as wire
 from steadyloop_host.boards import KINDS
-from steadyloop_host.boards.ports import WITHOUT_A_BOARD, open_port, usb_ports
-from steadyloop_host.errors import BoardError
+from steadyloop_host.boards.ports import WITHOUT_A_BOARD, UsbPort, open_port, usb_ports
+from steadyloop_host.errors import BoardError, NoPort
 from steadyloop_host.link.channel import Channel
 from steadyloop_host.link.repl import Repl
 from steadyloop_host.link.rig import RigLink
@@ -18,6 +18,7 @@ __all__ = ["ServedLoop", "attach"]
 
 PATIENCE = 12.0  # seconds of silence after which the board counts as gone
 _EMULATOR_PATIENCE = 90.0  # Starting main.py takes it long.
+_PATIENCE_AGAIN = 3.0  # seconds for each later try at a rig, between which the operator may restart it
 _PROMPT = 3.0  # seconds in which a prompt answers
 _PAUSE = (0.04, 1.0)  # seconds between reports, least and most
 _MANY = 60  # frames: half of the longest report
@@ -41,7 +42,7 @@ def attach(
         opened = open_port(board)
     except BoardError as error:
         cause, simulated, _ = str(error).partition(WITHOUT_A_BOARD)
-        raise BoardError(cause + _STAND_IN * bool(simulated)) from None
+        raise NoPort(cause + _STAND_IN * bool(simulated)) from None
     with opened as port:
         real = any(usb.port == port.name for usb in usb_ports())
         first = ServedLoop(Channel(port), patience or (PATIENCE if real else _EMULATOR_PATIENCE))
@@ -51,6 +52,37 @@ def attach(
             with suppress(BoardError):
                 for each in list(first._all.values()):
                     each.restore()
+
+
+class FollowedRig:
+    """The board that was joined first, wherever it comes back. A reset may give it another port."""
+
+    def __init__(self, board: str) -> None:
+        self._board = board
+        self._usb: UsbPort | None = None
+
+    @contextmanager
+    def open(self, again: bool) -> Iterator["ServedLoop"]:
+        with attach(self._port(), patience=_PATIENCE_AGAIN if again else None) as loop:
+            name = loop._link.channel.name
+            self._usb = next((usb for usb in usb_ports() if usb.port == name and usb.serial_number), None)
+            yield loop
+
+    def restart(self) -> None:
+        restart(self._port())
+
+    def _port(self) -> str:
+        """Another board may have taken the old port, and must not get this one's commands."""
+        if not (known := self._usb):
+            return self._board
+        same = [
+            usb.port
+            for usb in usb_ports()
+            if (usb.usb_id, usb.serial_number) == (known.usb_id, known.serial_number)
+        ]
+        if known.port in same or len(same) == 1:  # Some bridge chips all have one number.
+            return known.port if known.port in same else same[0]
+        raise NoPort(f"the board that was on {known.port} is not attached")
 
 
 def restart(board: str) -> None:

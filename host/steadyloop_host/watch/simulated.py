@@ -29,6 +29,12 @@ from steadyloop_sim.scenario.tables import Event
 # Each kind of fault, and its label on the plot.
 FAULTS = {"spike": "spike", "dropout": "sensor frozen", "loose": "sensor loose", "stuck": "actuator stuck"}
 
+# What y and u are, by the plant's type
+_MEANINGS = {
+    "conical-tank": "y is the level in a cone, and u is the flow into it. A fuller cone is slower.",
+    "cstr": "y is the reactor's temperature, and u its jacket's. Both are scaled, so they have no unit.",
+    "dc-motor": "y is the shaft's angle or speed, and u is the voltage on the motor.",
+}
 _TURN = 0.04  # seconds that a poll takes
 _HURRY = 2.0  # seconds in which a long test runs e times as far, so that none is long to watch
 _SPIKE = 0.2  # of y_range
@@ -65,6 +71,9 @@ class _Plant(Rig):
     def load(self) -> float:
         return self._now.load
 
+    def end_faults(self) -> None:
+        self._now.end_faults()
+
     def _happen(self, event: Event, k: int) -> None:
         super()._happen(event, k)
         self._now.manual = None
@@ -85,6 +94,8 @@ class SimulatedLoop(LiveLoop):
             guard.follow(law)
         self._tested_at = 0.0  # when the last test began
         self._overruns = 0
+        self._faults: dict[str, float] = {}  # when each ends
+        self._reset = False
         self._owed = 0.0  # periods
         self._last, travel = time.perf_counter(), scenario.sensing.travel
         self._remote.execute(
@@ -114,11 +125,13 @@ class SimulatedLoop(LiveLoop):
 
     def summary(self) -> dict[str, Any]:
         own = {name: getattr(self, name) for name in ("speed", "achieved", "load", "playing")}
-        scenario = self.scenario
+        scenario, now = self.scenario, self._plant.t
         return own | {
             "usual_speed": scenario.speed,
             "duration": scenario.duration,
             "about": scenario.description,
+            "meaning": _MEANINGS.get(scenario.plant.type, ""),
+            "faults": {FAULTS[kind]: end - now for kind, end in dict(self._faults).items() if end > now},
         }
 
     def set_speed(self, speed: float) -> None:
@@ -139,9 +152,21 @@ class SimulatedLoop(LiveLoop):
             self._upset(spike=_SPIKE * (self.facts.y_range[1] - self.facts.y_range[0]))
         else:
             self._upset(**{kind: seconds})
+        if kind != "spike":  # A new loose sensor takes the place of the last. The others only lengthen.
+            self._faults[kind] = max(self._plant.t + seconds, self._faults.get(kind, 0) * (kind != "loose"))
+
+    def end_faults(self) -> None:
+        self._plant.end_faults()
+        self._faults.clear()
+
+    def reset(self) -> None:
+        """End this loop at the next poll, so that its station starts a new one."""
+        self._reset = True
 
     def _advance(self) -> None:
         plant, dt = self._plant, self.facts.dt
+        if self._reset:
+            raise BoardError("the plant was reset to its first state.")
         if plant.done:
             raise BoardError(f"the plant diverged at t = {plant.t:g}, and goes back to its first state.")
         time.sleep(max(self._last + _TURN - time.perf_counter(), 0))

@@ -11,7 +11,7 @@ from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from steadyloop_host.errors import BoardError
+from steadyloop_host.errors import BoardError, NoPort
 from steadyloop_host.watch import samples
 from steadyloop_host.watch.live import LiveLoop
 from steadyloop_host.watch.step_test import StepTest
@@ -37,6 +37,8 @@ class _Record:
     earlier: deque[dict[str, Any]] = field(default_factory=lambda: deque(maxlen=_UNDONE))
     terms: tuple[tuple[str, ...], float] = ((), 0.0)  # their names, and since when
     offset: float = 0.0  # of the history's time from the loop's
+    test: StepTest | None = None  # the latest
+    whole_test: StepTest | None = None  # the last before it that ran to its end
 
 
 class Station:
@@ -56,11 +58,12 @@ class Station:
     ) -> None:
         self.loops: list[LiveLoop] = []
         self.selected = 0
-        self.test: StepTest | None = None
         self.tests = self.returns = self.stops = 0
         self.test_began = 0.0
         self.trouble = self.news = ""
         self.restart = restart
+        self.port_is_there = True
+        self._carried: dict[str, Any] | None = None  # gains for the next loop that is joined
         self._opener = opener
         self._records: dict[int, _Record] = defaultdict(_Record)
         self._lock = threading.Lock()
@@ -88,6 +91,17 @@ class Station:
     def loop(self) -> LiveLoop:
         loops = self.loops
         return loops[min(self.selected, len(loops) - 1)]
+
+    @property
+    def test(self) -> StepTest | None:
+        return self._records[self.selected].test
+
+    @property
+    def best_test(self) -> StepTest | None:
+        """The last test that ran to its end; or, if none has, the last that has ended."""
+        record = self._records[self.selected]
+        ended = record.test if record.test and record.test.outcome else None
+        return ended if ended and ended.complete else record.whole_test or ended
 
     @property
     def marks(self) -> deque[tuple[float, str]]:
@@ -168,7 +182,7 @@ class Station:
         if self.test and not self.test.outcome:
             raise InputError("a step test is running; end it first")
         self._count_stop()  # So a command that was meant for the last loop is refused,
-        self.selected, self.test = number, None
+        self.selected = number
         self._halt = self._halt_now()
         self._count_stop()  # and so is one that began with a frame from in between.
 
@@ -180,7 +194,9 @@ class Station:
     def begin_test(self, start: float, end: float, hold: float | None) -> None:
         if self.test and not self.test.outcome:
             raise InputError("a step test is running; end it first")
-        self.test = StepTest(self.loop, start, end, hold)
+        record, test = self._records[self.selected], StepTest(self.loop, start, end, hold)
+        record.whole_test = record.test if record.test and record.test.complete else record.whole_test
+        record.test = test
         self.tests, self.test_began = self.tests + 1, self.now
 
     def end_test(self) -> None:
@@ -200,7 +216,13 @@ class Station:
     def apply(self, controller: Mapping[str, Any]) -> None:
         before = self.loop.facts.controller
         self.loop.change(controller)
-        self.earlier.append(before or {})
+        if self.loop.facts.controller != before:
+            self.earlier.append(before or {})
+
+    def start_afresh(self, end: Callable[[], object]) -> None:
+        """`end` makes the loop fail. The next one gets its gains."""
+        self._carried = self.loop.facts.controller
+        end()
 
     def undo(self) -> None:
         if not self.earlier:
@@ -284,6 +306,8 @@ class Station:
             self.test.take(rows)
 
     def _lose(self, error: Exception) -> None:
+        # At first that is known only of a board that said why its loop ended. Each later try tells.
+        self.port_is_there = not isinstance(error, NoPort) if self.trouble else self.loop.state.ended
         if self.trouble:
             return
         expected = isinstance(error, BoardError | InputError)
@@ -301,11 +325,15 @@ class Station:
         loop = self._open.enter_context(self._opener(True))
         if self._keep_stopped:  # before the first poll, in which a simulated plant takes its first sample
             loop.stop()
+        carried, self._carried = self._carried, None
+        if carried and carried != loop.facts.controller:
+            loop.change(carried)
         loops = loop.loops()
         for number, each in enumerate(loops):
             record = self._records[number]
             record.offset = record.history.span[1] + max(time.monotonic() - self._heard, each.facts.dt)
-            record.earlier.clear()
+            if not carried:
+                record.earlier.clear()
         self.loops, self.selected = loops, min(self.selected, len(loops) - 1)
         self._heard = time.monotonic()
         self.returns += 1

@@ -250,13 +250,13 @@ class StepTest:
 
 
 def csv(rows: Floats, facts: Facts, *, setpoint: bool) -> str:
-    """A log, from t = 0. With `setpoint` it has r, and the extremes of the rows that were thinned."""
+    """A log, from t = 0. With `setpoint` it has the plot's times, r, and the extremes of merged rows."""
     names = _columns(facts)
     columns = {T: names["time"], U: names["input"], Y: names["output"]}
     if setpoint:
         columns |= {R: _named("setpoint", facts.y_unit), Y_LOW: "least", Y_HIGH: "most"}
     table = rows[~np.isnan(rows[:, Y])][:, list(columns)]
-    table[:, 0] -= table[:1, 0]
+    table[:, 0] -= 0 if setpoint else table[:1, 0]
     form = ",".join(["%.10g", *["%.7g"] * (len(columns) - 1)]) + "\n"
     return ",".join(columns.values()) + "\n" + "".join(form % tuple(row) for row in table.tolist())
 

@@ -95,6 +95,9 @@ class Part:
         self._effect = lambda t: REPORTED if reported else kind.effect(t, **keys)
         self._first, self._end = k, k + max(fault.get("seconds", math.inf) / self._dt - 1e-6, 1)
 
+    def mend(self) -> None:
+        self._end = 0.0
+
     def reported(self, k: int) -> str | None:
         """The type of the fault at sample k, if the part's driver can see it."""
         return self._type if self.at(k) is REPORTED else None

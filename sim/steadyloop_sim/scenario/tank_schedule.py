@@ -8,6 +8,8 @@ from steadyloop_sim.plants import ConicalTank
 
 __all__ = ["tank_schedule"]
 
+_SPACING = 1.5
+
 
 def tank_schedule(
     tank: ConicalTank, levels: Sequence[float], law: str = "rtda", *, response: float | None = None
@@ -37,3 +39,22 @@ def tank_schedule(
             kp = tau / (model.gain * lag)
             points.append({"at": level, "kp": kp, "ki": kp / min(tau, 4 * lag), "kd": 0.0})
     return points
+
+
+def points_below(
+    tank: ConicalTank, lowest: float, law: str, response: float | None
+) -> list[dict[str, float]]:
+    """More points, from near the tip up to a schedule's `lowest` level.
+
+    A cone is much faster a little lower down, and a model that is too slow makes the loop oscillate. So each
+    point has the model for the lowest level that it serves, half way to the next.
+    """
+    places = [
+        at for k in range(12, 0, -1) if (at := float(f"{lowest / _SPACING**k:.2g}")) > tank.height / 100
+    ]
+    served = (1 + 1 / _SPACING) / 2
+    models = (tank_schedule(tank, [served * at], law, response=response)[0] for at in places)
+    return [
+        {key: float(f"{x:.4g}") for key, x in model.items()} | {"at": at}
+        for at, model in zip(places, models, strict=True)
+    ]

@@ -122,6 +122,11 @@ class Conditions:
         self._spike += event.spike or 0.0
         return self._setup.law if event.controller else None
 
+    def end_faults(self) -> None:
+        self._dropout_until = self.stuck_until = 0
+        for part in self._parts.values():
+            part.mend()
+
     def setpoint_at(self, k: int) -> float:
         """The setpoint at sample k, which during a ramp is on its way to `setpoint`."""
         end, length, way = self._ramp

@@ -10,6 +10,7 @@ import pytest
 from steadyloop_host.watch.guide import Guide
 from steadyloop_host.watch.panel import Panel
 from steadyloop_host.watch.server import PageServer
+from support.browser import chromium, chromium_path
 
 
 class Client:
@@ -43,14 +44,14 @@ class Client:
 
 
 @contextmanager
-def serving(station):
+def serving(station, noise):
     server, events = PageServer(), asyncio.new_event_loop()
 
     def run():
         with suppress(asyncio.CancelledError):
             events.run_until_complete(task)
 
-    with station, Guide() as guide:
+    with station, Guide(noise) as guide:
         task = events.create_task(server.serve(Panel(station, guide)))
         thread = threading.Thread(target=run)
         thread.start()
@@ -66,4 +67,30 @@ def serving(station):
 def serve():
     """Serves a station's page from a thread, and gives a client for it."""
     with ExitStack() as stack:
-        yield lambda station: stack.enter_context(serving(station))
+        yield lambda station, noise=0.0: stack.enter_context(serving(station, noise))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not chromium_path():
+        pytest.skip("Chromium is not on PATH")
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens an address. The test fails if the page then has an error, or asks any other server."""
+    page, faults = browser.new_page(viewport={"width": 1366, "height": 768}), []
+    page.set_default_timeout(120_000)
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda message: "Content Security" in message.text and faults.append(message.text))
+
+    def visit(address):
+        page.on("request", lambda asked: asked.url.startswith((address, "blob:")) or faults.append(asked.url))
+        page.goto(address)
+        return page
+
+    yield visit
+    page.close()
+    assert not faults

@@ -7,7 +7,6 @@ import sys
 import time
 import tomllib
 from contextlib import nullcontext
-from pathlib import Path
 
 import pytest
 
@@ -16,51 +15,13 @@ from steadyloop_host.watch.simulated import simulate
 from steadyloop_host.watch.station import Station
 from steadyloop_sim.identify import read_log
 from support.board import Heater
-from support.browser import chromium, chromium_path
+from support.browser import enter, saved
 from support.rigs import HEATER, Unpluggable, heater
 
 expect = pytest.importorskip("playwright.sync_api").expect
 expect.set_options(timeout=120_000)
 
 MARKUP = '<img src=x onerror="alert(1)"><a href="x">'
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not chromium_path():
-        pytest.skip("Chromium is not on PATH")
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens an address. The test fails if the page then has an error, or asks any other server."""
-    page, faults = browser.new_page(viewport={"width": 1366, "height": 768}), []
-    page.set_default_timeout(120_000)
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("console", lambda message: "Content Security" in message.text and faults.append(message.text))
-
-    def visit(address):
-        page.on("request", lambda asked: asked.url.startswith((address, "blob:")) or faults.append(asked.url))
-        page.goto(address)
-        return page
-
-    yield visit
-    page.close()
-    assert not faults
-
-
-def enter(page, selector, value):
-    page.fill(selector, str(value))
-    page.press(selector, "Enter")
-
-
-def saved(page, name):
-    with page.expect_download() as download:
-        page.click(f"[data-file='{name}']")
-    assert download.value.suggested_filename == name
-    return Path(download.value.path())
 
 
 def time_axis(page):
@@ -86,7 +47,8 @@ def test_from_the_command_to_tuned_gains_and_their_files(visit, tmp_path):
 
             def predicted(name):
                 return [
-                    float(text) for text in page.locator("tr", has_text=name).locator("td").all_inner_texts()
+                    float(text.split()[0])
+                    for text in page.locator("tr", has_text=name).locator("td").all_inner_texts()
                 ]
 
             present, usual = predicted("IAE")

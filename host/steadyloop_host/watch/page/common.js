@@ -54,7 +54,7 @@ export function element(tag, properties = {}, ...children) {
 
 /** A message as a sentence. One that begins with a symbol or a key, such as y or kp, keeps its case. */
 export function sentence(text) {
-  const start = /^(the|there|this|a|no|only|lost|holding|stepped|setpoint) /.test(text) ? text[0].toUpperCase() : text.slice(0, 1);
+  const start = /^(the|there|this|a|no|only|lost|holding|stepped|setpoint|on|nothing|with) /.test(text) ? text[0].toUpperCase() : text.slice(0, 1);
   return start + text.slice(1) + (/[.!?]$/.test(text) ? "" : ".");
 }
 
@@ -72,6 +72,13 @@ export function fixed(value, [low, high]) {
 export function roundDown(value) {
   const decade = 10 ** Math.floor(Math.log10(value));
   return Number((decade * [5, 2, 1].find((lead) => lead * decade <= value * 1.000001)).toPrecision(1));
+}
+
+/** Whether two tables hold the same gains, as far as a board's floats can tell. */
+export function alike(one, other) {
+  if (typeof one === "number" && typeof other === "number") return Math.abs(one - other) <= 1e-5 * Math.abs(one);
+  if (!(one && other && typeof one === "object" && typeof other === "object")) return (one ?? null) === (other ?? null);
+  return Object.keys({ ...one, ...other }).every((key) => alike(one[key], other[key]));
 }
 
 /** What was typed: a number, or else text that the server will refuse by name. */

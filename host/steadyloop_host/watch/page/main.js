@@ -7,19 +7,23 @@ import * as scope from "./scope.js";
 import * as tune from "./tune.js";
 
 const FRAME_MS = 50;
+const RESTART_MS = 15000; // that a board gets to run its program again
 
 let dismissed = 0;
 let returns = 0;
 let refusal = "";
 let stopping = false;
+let restartedAt = -Infinity;
+let situation;
 
 function show(frame) {
   const { facts, state, trouble } = frame;
-  document.title = `${facts.name} · Steadyloop`;
+  const testing = Boolean(frame.test && !frame.test.outcome);
+  document.title = `${testing ? "Step test · " : ""}${facts.name} · Steadyloop`;
   write("#name", facts.name);
   write("#board", facts.board);
   for (const node of $$("[data-unit]")) write(node, facts[`${node.dataset.unit}_unit`]);
-  for (const name of "ryu") write(`#now-${name}`, fixed(trouble ? null : state[name], name === "u" ? facts.u_range : facts.y_range));
+  for (const name of "ryu") readout(name, fixed(trouble ? null : state[name], name === "u" ? facts.u_range : facts.y_range));
 
   write("#mode", ...(trouble ? [state.ended || frame.plant ? "no loop" : "unknown", "bad"] : loops.MODES[state.mode]));
   loops.show(frame, (number) => urge("select", "The page did not change loops", { number }));
@@ -33,12 +37,20 @@ function show(frame) {
   const limits = facts.guard?.y_limits ? `, y from ${facts.guard.y_limits.map((y) => number(y)).join(" to ")} ${facts.y_unit}`.trimEnd() : "";
   write("#guard", ...(state.tripped ? ["tripped", "bad"] : trouble ? ["unknown", "bad"] : facts.guard ? [`watching${limits}`, "good"] : ["none", "warn"]));
   write("#bad-readings", facts.guard ? state.bad_readings.toLocaleString("en") : "not counted", state.bad_readings ? "warn" : "");
-  write("#step", `${number(state.step_us)} µs of ${facts.dt < 1 ? `${number(facts.dt * 1000)} ms` : `${number(facts.dt)} s`}`);
+  write("#step", `${number(state.step_us)} µs of ${facts.dt < 1 ? `${number(facts.dt * 1000)} ms` : `${number(facts.dt)} s`}`, "");
   write("#overruns", state.overruns.toLocaleString("en"), state.overruns ? "bad" : "");
   $("#link").hidden = Boolean(frame.plant);
   write("#lost", state.lost.toLocaleString("en") + (state.thinning > 1 ? `; thinned to 1 in ${state.thinning}, extremes kept` : ""), state.lost ? "warn" : "");
 
-  if (returns !== frame.returns) refusal = ""; // It was about the loop before the gap.
+  // A refusal was about the loop as it was then. One that came with a stop stays until the loop runs again.
+  const now = `${frame.returns} ${state.mode}`;
+  if (now !== situation && (state.mode !== "stopped" || returns !== frame.returns)) {
+    refusal = "";
+    for (const node of $$("#loop-error, #plant-error, #gains-error, #test-error, #save-error")) write(node, "");
+  }
+  situation = now;
+  if (returns !== frame.returns) restartedAt = -Infinity;
+  $("#restart").disabled = performance.now() - restartedAt < RESTART_MS;
   returns = frame.returns;
   shown.stops = frame.stops;
   const safe = `u is held at its safe value, ${number(facts.safe)}${facts.u_unit && ` ${facts.u_unit}`}.`;
@@ -46,19 +58,33 @@ function show(frame) {
   if (trouble) notify(`${sentence(trouble)}${risk} The samples so far are kept.`, true, frame.can_restart && "restart");
   else if (frame.busy) notify(stopping ? "Stopping, as soon as the board has done what it was asked before…" : "Waiting for the board…", stopping);
   else if (frame.silent) notify("The board is not answering. Check its cable and its power.", true);
-  else if (state.tripped) notify(`The guard tripped: ${sentence(state.tripped)} ${safe}`, true, (state.running || frame.plant) && "resume");
+  else if (state.tripped) notify(`The guard tripped: ${sentence(state.tripped)} ${safe}`, true, (state.running || frame.plant) && "resume", frame.plant && "notice-reset");
   else if (!state.running && !frame.plant) notify(`${state.failed ? `The loop stopped on ${state.failed}.` : "The program has stopped this loop."} ${safe}`, true);
-  else if (state.mode === "stopped") notify(`Stopped: ${safe}`, true, "resume");
+  else if (state.mode === "stopped") notify(`Stopped: ${safe}`, true, "resume", frame.plant && "notice-reset");
+  else if (testing) notify(`A step test is running, so the law is not in control. ${sentence(frame.test.doing)}`, false, "notice-end-test");
   else notify(returns > dismissed ? `The loop is back. Before the gap: ${frame.news}` : "", false, "dismiss");
 }
 
-function notify(text, bad, button) {
+function readout(name, text) {
+  for (const place of ["now", "brief"]) write(`#${place}-${name}`, text);
+}
+
+/** With no server, nothing is known of the loop. */
+function showNothing() {
+  for (const name of "ryu") readout(name, "–");
+  for (const node of $$(".health dd, #loops small")) write(node, "unknown", "bad");
+  for (const node of $$("#automatic, #manual")) node.setAttribute("aria-pressed", false);
+  $("aside").inert = true;
+  notify("steadyloop watch has ended, and this page controls nothing. A rig's loop runs on by itself.", true);
+}
+
+function notify(text, bad, ...buttons) {
   const [failed, cause] = refusal.split(/: (.*)/s);
   text = [cause && text.includes(cause) ? `${failed}.` : refusal, text].filter(Boolean).join(" ");
   $("#notice").hidden = !text;
   $("#notice").classList.toggle("bad", bad || Boolean(refusal));
   write("#notice-text", text);
-  for (const node of $$("#notice button")) node.hidden = node.id !== button;
+  for (const node of $$("#notice button")) node.hidden = !buttons.includes(node.id);
 }
 
 /** For the buttons that have no card to show a refusal in. */
@@ -74,11 +100,11 @@ async function follow() {
     const asked = scope.wanted();
     const frame = await ask("frame", asked).catch(() => null);
     if (frame) {
+      $("aside").inert = false;
       for (const part of [show, operate.show, tune.show]) part(frame);
       await scope.show(frame, asked);
     } else {
-      write("#mode", "unknown", "bad");
-      notify("steadyloop watch has ended, and this page controls nothing. A rig's loop runs on by itself.", true);
+      showNothing();
     }
     // Rest half as long as the frame took, which leaves the page time for the operator. A hidden page waits.
     const took = performance.now() - began;
@@ -93,7 +119,14 @@ window.stopLoop = async () => {
   stopping = false;
 };
 onPress("#resume", (seen) => urge("automatic", "The loop did not start", { seen }));
-onPress("#restart", (seen) => urge("restart", "The board did not restart", { seen }));
+onPress("#restart", async (seen) => {
+  [restartedAt, $("#restart").disabled] = [performance.now(), true];
+  await urge("restart", "The board did not restart", { seen });
+  if (refusal) restartedAt = -Infinity;
+});
+$("#notice-reset").onclick = () => urge("reset", "The plant was not reset");
+$("#notice-end-test").onclick = () => urge("end_test", "The test did not end");
+for (const card of $$("aside .card")) card.addEventListener("input", () => card.id !== "design" && write(card.querySelector(".error"), ""));
 $("#dismiss").onclick = () => ([dismissed, refusal] = [returns, ""]);
 for (const tab of $$("[role=tab]")) {
   tab.onclick = () => {

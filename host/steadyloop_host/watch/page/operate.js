@@ -1,11 +1,18 @@
 // The operator's side: the setpoint, the mode, the gains, and what can be done to a simulated plant.
 
-import { $, $$, attempt, element, fixed, number, onPress, roundDown, shown, typed, write } from "./common.js";
+import { $, $$, alike, attempt, element, fixed, number, onPress, roundDown, shown, typed, write } from "./common.js";
 
+// In these, {y} and {u} stand for the units.
 const MEANINGS = {
-  kp: "proportional", ki: "integral", kd: "derivative", tf: "D filter, s", weight: "of r in P",
-  theta_r: "robustness", theta_t: "tracking", theta_d: "disturbance", theta_a: "aggression",
-  tau: "lag, s", taus: "lags, s", delay: "dead time, s", slew: "u a second",
+  kp: "proportional, {u} per {y}", ki: "integral, {u} per {y}·s", kd: "derivative, {u}·s per {y}",
+  tf: "D filter, s", weight: "share of r in P", n: "limit on D's gain", scale: "a large error, {y}",
+  theta_r: "robustness, 0 to 1", theta_t: "tracking, 0 to 1", theta_d: "disturbance, 0 to 1", theta_a: "aggression, 0 to 1",
+  a1: "P, {u} per {y}", a2: "more P at large errors", b: "I at small errors, {u} per {y}·s", c1: "D, {u}·s per {y}",
+  c2: "more D at large errors", width: "errors that I counts, {y}", eta: "rate of learning", m: "slope of the tanh",
+  tracking: "kp, ki, kd for the setpoint", rejection: "kp, ki, kd for a load",
+  at: "level, {y}", gain: "model's gain, {y} per {u}", tau: "lag, s", taus: "lags, s", delay: "dead time, s",
+  slew: "fastest change, {u} per s", deadband: "ignored error, {y}", kick: "D acts on r too", anti_windup: "at a limit of u",
+  wrap: "y is an angle", by: "what picks the point", hysteresis: "between two points, {y}",
 };
 const SELDOM = ["kick", "anti_windup", "slew", "deadband", "wrap", "by", "hysteresis"];
 const TIPS = [
@@ -20,6 +27,8 @@ const TIPS = [
 const tried = new Set();
 let fieldsFor = "";
 let readFields = () => ({});
+let latest;
+let draft; // another law's form, until it is applied or discarded
 
 /** A slider and a number for one value. They follow the loop, unless the operator is at them. */
 function dial(id, errors, request, values, tip) {
@@ -56,7 +65,7 @@ const output = dial("output", "#loop-error", "output", (u, seen) => ({ u, seen }
 const load = dial("load", "#plant-error", "load", (value) => ({ value }), "load");
 
 export function show(frame) {
-  const { facts, state, plant, trouble } = frame;
+  const { facts, state, plant, trouble } = (latest = frame);
   setpoint(state.r, facts.y_limits, !trouble);
   write("#setpoint-hint", state.segment !== null ? "A new setpoint ends the profile." : facts.moves ? "A new setpoint is a move, with the speed and acceleration of the last." : "");
   output(state.u, facts.limits ?? facts.u_range, !trouble && state.mode === "manual");
@@ -66,7 +75,10 @@ export function show(frame) {
   }
   for (const button of $$("[data-undo]")) button.disabled = !frame.can_undo || Boolean(trouble);
   $("#apply-gains").disabled = !facts.controller || Boolean(trouble);
-  showGains(facts, frame.labels);
+  if (draft?.law === facts.law) draft = undefined;
+  showLaw(frame);
+  showGains(draft ?? facts);
+  showPending();
   if (plant) showPlant(plant, facts);
 }
 
@@ -79,17 +91,49 @@ function showPlant(plant, facts) {
   }
   if (document.activeElement !== $("#speed")) $("#speed").value = number(plant.speed);
   write("#behind", plant.achieved < 0.8 * plant.speed ? `The board and this computer manage × ${number(plant.achieved, 2)}.` : "");
+  write("#meaning", plant.meaning);
+  const faults = Object.entries(plant.faults).map(([name, left]) => `${name}, for ${number(left, 2)} s more`);
+  write("#faults", faults.length ? `Fault: ${faults.join("; ")}.` : "");
+  $("#end-faults").hidden = !faults.length;
   const most = (facts.u_range[1] - facts.u_range[0]) / 4;
   load(plant.load, [-most, most]);
   const tip = TIPS.find(([name]) => !tried.has(name))[1];
   write("#tip", plant.playing && plant.about ? `${plant.about}. ${tip}` : tip);
 }
 
-function showGains({ law, controller, settings }, labels) {
+function showLaw({ facts: { law, controller }, laws, labels, trouble }) {
+  const own = (labels[law] ?? law) + (controller?.base ? ` of ${labels[controller.base]}` : "");
+  const select = $("#law");
+  if (select.options[0]?.text !== own) {
+    select.replaceChildren(new Option(own, law), ...laws.filter((each) => each !== law).map((each) => new Option(labels[each], each)));
+  }
+  select.disabled = !controller || Boolean(trouble);
+}
+
+/** What is typed or drafted looks unlike what is in force. */
+function showPending() {
+  const inputs = $$("#fields input");
+  for (const input of inputs) {
+    input.classList.toggle("edited", Boolean(draft) || input.value !== input.defaultValue || input.checked !== input.defaultChecked);
+  }
+  const pending = inputs.some((input) => input.classList.contains("edited"));
+  write("#gains-pending", pending ? "The marked values are not in force until you apply them." : "");
+  $("#discard").hidden = !pending;
+}
+
+function discard() {
+  [draft, fieldsFor, $("#law").selectedIndex] = [undefined, "", 0];
+  write("#gains-error", "");
+}
+
+function meaning(name) {
+  return (MEANINGS[name] ?? "").replace(/\{(.)\}/g, (_, symbol) => latest.facts[`${symbol}_unit`] || symbol);
+}
+
+function showGains({ law, controller, settings }) {
   const key = JSON.stringify([law, settings]);
   if (key === fieldsFor) return;
   fieldsFor = key;
-  write("#law", (labels[law] ?? law) + (controller?.base ? ` of ${labels[controller.base]}` : ""));
   if (!controller) {
     $("#fields").replaceChildren(element("p", { className: "hint" }, "This law is your own, so its gains are set in its code."));
     return;
@@ -110,21 +154,21 @@ function showGains({ law, controller, settings }, labels) {
 function inputFor(value, label) {
   const text = Array.isArray(value) ? value.map((x) => number(x, 5)).join(", ") : typeof value === "number" ? number(value, 5) : value ?? "";
   const input = typeof value === "boolean"
-    ? element("input", { type: "checkbox", checked: value })
-    : element("input", { type: "text", value: text, placeholder: "auto", spellcheck: false });
+    ? element("input", { type: "checkbox", defaultChecked: value, defaultValue: "on" })
+    : element("input", { type: "text", defaultValue: text, placeholder: "auto", spellcheck: false });
   input.setAttribute("aria-label", label);
   const asNumber = (word) => (word.trim() && Number.isFinite(Number(word)) ? Number(word) : word);
   function read() {
     if (input.type === "checkbox") return input.checked;
     if (input.value === text) return value;
-    return !input.value.trim() ? null : Array.isArray(value) ? input.value.split(",").map(asNumber) : asNumber(input.value);
+    return !input.value.trim() ? null : Array.isArray(value) || input.value.includes(",") ? input.value.split(",").map(asNumber) : asNumber(input.value);
   }
   return { input, read };
 }
 
 function field(name, value) {
   const { input, read } = inputFor(value, name);
-  const title = element("span", { title: MEANINGS[name] ?? "" }, element("b", {}, name), " ", element("small", {}, MEANINGS[name] ?? ""));
+  const title = element("span", {}, element("b", {}, name), " ", element("small", {}, meaning(name)));
   return { node: element("label", {}, title, input), read };
 }
 
@@ -132,7 +176,7 @@ function pointsField(points) {
   const names = [...new Set(points.flatMap(Object.keys))];
   const rows = points.map((point, at) => names.map((name) => inputFor(point[name] ?? null, `${name} of point ${at + 1}`)));
   const node = element("table", {},
-    element("tr", {}, ...names.map((name) => element("th", {}, name))),
+    element("tr", {}, ...names.map((name) => element("th", {}, element("b", {}, name), " ", meaning(name)))),
     ...rows.map((row) => element("tr", {}, ...row.map(({ input }) => element("td", {}, input)))));
   const read = () => rows.map((row) => Object.fromEntries(row.map((cell, at) => [names[at], cell.read()]).filter(([, x]) => x !== null)));
   return { node, read };
@@ -140,11 +184,23 @@ function pointsField(points) {
 
 for (const mode of ["automatic", "manual"]) onPress(`#${mode}`, (seen) => attempt("#loop-error", mode, { seen }));
 $("#speed").onchange = () => attempt("#plant-error", "speed", { value: Number($("#speed").value) });
-$("#gains").onsubmit = (event) => {
+$("#gains").onsubmit = async (event) => {
   event.preventDefault();
   tried.add("gains");
-  attempt("#gains-error", "apply", { controller: readFields(), seen: shown.stops });
+  const controller = readFields();
+  await attempt("#gains-error", "apply", { controller, seen: shown.stops });
+  if (!$("#gains-error").textContent && alike(controller, latest.facts.controller)) discard(); // as 1.0 for 1
 };
+$("#discard").onclick = discard;
+$("#law").onchange = async () => {
+  const law = $("#law").value;
+  const found = law === latest.facts.law ? undefined : await attempt("#gains-error", "rough", { law });
+  if ($("#law").value !== law) return;
+  draft = found;
+  if (!found) $("#law").selectedIndex = 0;
+};
+$("#end-faults").onclick = () => attempt("#plant-error", "end_faults");
+$("#reset").onclick = () => attempt("#plant-error", "reset");
 for (const button of $$("[data-undo]")) {
   button.onclick = () => attempt(button.closest(".card").querySelector(".error"), "undo", { seen: shown.stops });
 }

@@ -28,13 +28,18 @@ const STILL = { ...OPTIONS, staticPlot: true };
 const unit = (text) => (text ? `, ${text.replaceAll("&", "&amp;").replaceAll("<", "&lt;")}` : "");
 const name = (symbol, facts) => ({ text: symbol + unit(facts[`${symbol}_unit`]), standoff: 2, font: { size: 12 } });
 
+const drawn = {}; // how to draw each again, in other colours
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => Object.values(drawn).forEach((draw) => draw()));
+
 export function drawFit({ t, y, model }, facts) {
+  drawn.fit = () => drawFit({ t, y, model }, facts);
   const lines = [line(t, y, "old", "y", { width: 3 }), line(t, model, "y", "y", { width: 1.5 })];
   Plotly.react("fit-plot", lines, layout({ xaxis: axis({ ticksuffix: " s", nticks: 5 }), yaxis: axis({ nticks: 5, title: name("y", facts) }) }), STILL);
 }
 
 /** The setpoint step on the left and the load on the right, with u under y. */
 export function drawDesign(present, tuned, facts) {
+  drawn.design = () => drawDesign(present, tuned, facts);
   const lines = [];
   const axes = {};
   tuned.slice(0, 2).forEach((curves, at) => {
