@@ -8,6 +8,7 @@ import csv
 import json
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
@@ -28,6 +29,7 @@ _HEATER = re.compile(rf"(?<![\w@])(T\d?|[BC]):\s*({_NUMBER})\s*/\s*({_NUMBER})")
 _POWER = re.compile(rf"(?<![\w@])([BC]?@\d?):\s*({_NUMBER})")
 _CLOCK = re.compile(r"(?:(\d{4}-\d\d-\d\d)[ T])?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)")
 _PLOTTED = re.compile(r">([^:>]+):([^|§]*)(?:§([^|]*))?(?:\|(.*))?")
+_ENTITIES = re.compile(r"entity[_ ]id", re.IGNORECASE)
 _STATES = {"on": 1.0, "heating": 1.0, "open": 1.0, "off": 0.0, "idle": 0.0, "closed": 0.0, "cooling": -1.0}
 _TESTS = ("fast-forward", "fast-backward", "slow-forward", "slow-backward")
 _MECHANISM = ("command (V) [voltage]", "position", "velocity")
@@ -119,10 +121,19 @@ def _marlin(lines: list[str], part: str | None, notes: list[str]) -> Signals | N
 
 def _home_assistant(lines: list[str], part: str | None, notes: list[str]) -> Signals | None:
     """The History panel's download: a row for each change of each entity."""
-    if not lines[0].replace('"', "").startswith("entity_id,state,last_changed"):
+    start = next((at for at, line in enumerate(lines[:40]) if _ENTITIES.search(line)), None)
+    if start is None:
         return None
-    points = []
-    for number, row in enumerate(csv.DictReader(lines, restval=""), 2):
+    # A spreadsheet may have saved it again.
+    rows = csv.reader(lines[start:], delimiter=max(",;\t", key=lines[start].count), skipinitialspace=True)
+    keys = [name.strip().casefold().replace(" ", "_") for name in next(rows)]
+    if not {"entity_id", "state", "last_changed"} <= set(keys):
+        return None
+    points, unread = [], Counter[str]()
+    for number, cells in enumerate(rows, start + 2):
+        if not "".join(cells).strip(" `"):
+            continue
+        row = dict.fromkeys(keys, "") | dict(zip(keys, map(str.strip, cells), strict=False))
         entity, stamp = row.pop("entity_id"), row.pop("last_changed")
         try:
             moment = datetime.fromisoformat(stamp)
@@ -132,8 +143,12 @@ def _home_assistant(lines: list[str], part: str | None, notes: list[str]) -> Sig
         # A thermostat has more columns. Its "temperature" is the setpoint.
         names = {"state": entity, "temperature": f"{entity} target", "hvac_action": f"{entity} heater"}
         for key, cell in row.items():
-            if key and math.isfinite(value := _STATES.get(cell, _float(cell))):
+            if key and math.isfinite(value := _STATES.get(cell, _float(cell.replace(",", ".")))):
                 points.append((t, names.get(key, f"{entity} {key}"), value))
+            elif key == "state":
+                unread[entity] += 1
+    for entity in sorted(unread.keys() & {name for _, name, _ in points}):
+        notes.append(f"Left out the states of {entity} that are no number: {unread[entity]:,} of them.")
     return _by_time(points, _TIME)
 
 
@@ -165,7 +180,7 @@ def _labview(lines: list[str], part: str | None, notes: list[str]) -> Signals | 
         return None
     import lvm_read
 
-    file, points = lvm_read.read_str("\n".join(lines)), []
+    file, points = lvm_read.read_str("\n".join(line.rstrip(" ") for line in lines).rstrip() + "\n"), []
     for segment in (file[number] for number in range(file["Segments"])):
         names, data = segment["Channel names"], segment["data"]
         first = file.get("X_Columns") == "No"  # The lists of the header then begin one column later.

@@ -1,6 +1,7 @@
 """Logs of other tools, as they were saved."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -79,6 +80,13 @@ def test_home_assistants_switch_is_an_input_and_two_temperatures_need_a_choice(r
             text
             + "".join(f"sensor.attic_temperature,{y / 2},2025-01-05T10:00:{t:06.3f}Z\n" for t, _, y in ROWS)
         )
+
+
+def test_home_assistants_file_may_have_been_through_a_spreadsheet(read):
+    text = (CASES / "home-history.csv").read_text(encoding="utf-8")
+    again = re.sub(r"(?<=;)(\d+)\.(\d);", r"\1,\2;", text.replace(",", ";")).replace("entity_id", "Entity ID")
+    given, found = read(text), read(f"History\n{again};;\n")
+    np.testing.assert_array_equal([found.t, found.u, found.y], [given.t, given.u, given.y])
 
 
 def test_teleplot_has_units_flags_several_points_to_a_line_and_other_messages(read):
