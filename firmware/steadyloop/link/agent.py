@@ -58,7 +58,7 @@ class Agent(Server):
 
     def run(self, law: "Any", guard: "Any" = None) -> None:
         """Step this law from now on, with r and the mode from the host."""
-        self.law, self._loops = law, ()
+        self.law, self._loops, self._stopped = law, (), False
         self._sample: Any = LinkSample(guard.w[SAFE] if guard else 0)
         if law is not None:
             self._sample.use(law, guard)

@@ -82,6 +82,11 @@ def test_overruns_are_still_counted_after_a_command(board, tmp_path):
     assert loop.state.overruns == len(rows)
 
 
+def test_a_stop_does_not_reach_the_next_simulation_on_that_board(board):
+    started(board, heater()).stop()
+    assert follow(started(board, heater()), 15)[-1, Y] == pytest.approx(60, abs=0.5)
+
+
 def test_a_load_is_rejected_and_a_change_of_law_makes_no_bump(board):
     loop = started(board, heater())
     follow(loop, 15)

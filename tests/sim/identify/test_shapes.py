@@ -69,12 +69,13 @@ def test_an_order_that_is_asked_for_is_the_scenarios_and_its_uncertainty_covers_
 
 def test_a_noisy_log_gives_more_cautious_gains_and_says_what_would_help():
     plant = Lags(2.0, [60, 8, 4], delay=3.0)
-    clean, noisy = (fit(step_of(plant, noise, rows=250)) for noise in (0.01, 1.0))
+    clean, noisy = (fit(step_of(plant, noise, rows=250)) for noise in (0.01, 1.5))
     assert (clean.advice, "step up and down several times" in noisy.advice) == ("", True)
     # The same sensor for both, so that only the uncertainty holds the gains back.
     tunings = [tune(each.scenario().replace(sensor={}), **QUICK) for each in (clean, noisy)]
     assert tunings[1].scenario.controller["ki"] < tunings[0].scenario.controller["ki"]
-    assert tunings[1].margins.ms < 1.45 < 1.55 < tunings[0].margins.ms
+    reserves = [each.margins.uncertain.ms - each.margins.ms for each in tunings]
+    assert reserves[0] < 0.03 < 0.15 < reserves[1]
     assert [any("are cautious" in text for text in each.warnings) for each in tunings] == [False, True]
     for each in tunings:
         assert each.margins.ms <= each.margins.uncertain.ms <= 1.6

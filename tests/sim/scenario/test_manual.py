@@ -10,7 +10,7 @@ from steadyloop_sim import Scenario, built_in_scenarios, simulate
 from support.pages import blocks
 
 PAGE = (Path(__file__).parents[3] / "docs" / "scenarios.md").read_text(encoding="utf-8")
-FIRST, OVEN, SCHEDULE, ON_OFF, GUARDED = map(tomllib.loads, blocks(PAGE, "toml"))
+FIRST, OVEN, UNIT, SCHEDULE, ON_OFF, GUARDED = map(tomllib.loads, blocks(PAGE, "toml"))
 
 
 def final_y(tables, setpoint, folder):
@@ -38,6 +38,11 @@ def test_the_thermostat_holds_the_oven(tmp_path):
     for name, source in re.findall(r"```python\n# (\w+\.py)\n(.*?)```", PAGE, re.DOTALL):
         (tmp_path / name).write_text(source)
     assert final_y(OVEN | ON_OFF, 50, tmp_path) == pytest.approx(50, abs=2)
+
+
+def test_the_fmus_table_is_read():
+    plant = Scenario.from_dict(FIRST | UNIT, check=False).plant
+    assert (plant.input, plant.output, plant.parameters) == ("power", "temperature", {"mass": 2.5})
 
 
 def test_every_built_in_scenario_is_listed():
