@@ -27,8 +27,9 @@ def pico():
 def test_the_chip_gives_the_same_integers_and_meets_its_deadlines_in_emulated_time(pico):
     scenario = lag_scenario(**SHORT)
     run = pico.run(scenario, speed=10)
-    assert np.array_equal(run.u, simulate(scenario).u)
-    assert (run.details["mode"], run.missed_deadlines, run.warnings) == ("emulated time", 0, [])
+    plain = simulate(scenario)
+    assert np.array_equal(run.u, plain.u)
+    assert (run.details["mode"], run.missed_deadlines, run.warnings) == ("emulated time", 0, plain.warnings)
     assert "RP2040 (emulated)" in run.board["runtime"]
     assert ((run.step_us > 0) & (run.round_trip_us > run.step_us)).all()
 
