@@ -80,8 +80,10 @@ class FollowedRig:
             for usb in usb_ports()
             if (usb.usb_id, usb.serial_number) == (known.usb_id, known.serial_number)
         ]
-        if known.port in same or len(same) == 1:  # Some bridge chips all have one number.
-            return known.port if known.port in same else same[0]
+        if known.port in same:
+            return known.port
+        if len(same) == 1:  # Some bridge chips all have one number.
+            return same[0]
         raise NoPort(f"the board that was on {known.port} is not attached")
 
 

@@ -84,10 +84,10 @@ class Margins(Figures):
         if self.stable and self.ms > FRAGILE_MS:
             found.append(f"the loop is fragile: Ms is {self.ms:.3g}, where 1.2 to {FRAGILE_MS:g} is usual")
         elif self.stable and self.large_error and self.large_error.ms > FRAGILE_MS:
-            state = f"has an Ms of {self.large_error.ms:.3g}" if self.large_error.stable else "is unstable"
+            state = _in_words(self.large_error)
             found.append(f"the loop is fragile far from the setpoint: with the gains there it {state}")
         elif self.stable and self.uncertain and self.uncertain.ms > FRAGILE_MS:
-            state = f"has an Ms of {self.uncertain.ms:.3g}" if self.uncertain.stable else "is unstable"
+            state = _in_words(self.uncertain)
             found.append(f"the loop may be fragile: on a plant within the model's uncertainty it {state}")
         if self.stable and self.u_noise > NOISY:
             found.append(f"the loop is noisy: at rest u jitters by {self.u_noise:.3g} % of u_range, rms")
@@ -126,11 +126,6 @@ def margins(scenario: Scenario | StrPath) -> Margins:
     shaped = shaped or any(scenario.controller.get(key) for key in ("deadband", "slew"))
     linear = scenario.law in RECORDS and RECORDS[scenario.law].linear
     far = [point.large_error for point in found if point.large_error]
-    others = {place.loop(scenario): place for place in uncertain_points(scenario, places)}
-    unsure = [
-        PointMargins(**_at(each, scenario, keywords, []), t=0, setpoint=0, u=0) for each in others.values()
-    ]
-    ends = [end for point in found + unsure for end in (point, point.large_error) if end]
     return Margins(
         **_worst(found),
         scenario=scenario,
@@ -138,10 +133,27 @@ def margins(scenario: Scenario | StrPath) -> Margins:
         large_error=Figures(**_worst(far)) if far else None,
         small_signal=bool(shaped) or not (linear and all(place.spectrum.model.exact for place in places)),
         warnings=list(dict.fromkeys(warnings)),
-        uncertain=Figures(**_worst(ends) | {"u_noise": _worst(found + unsure)["u_noise"]})
-        if unsure
-        else None,
+        uncertain=_over_uncertainty(scenario, places, keywords, found),
     )
+
+
+def _over_uncertainty(
+    scenario: Scenario, places: list[OperatingPoint], keywords: Keywords, nominal: list[PointMargins]
+) -> Figures | None:
+    """The worst of each figure, at large errors too. The noise is that at rest."""
+    others = {place.loop(scenario): place for place in uncertain_points(scenario, places)}
+    if not others:
+        return None
+    points = nominal + [
+        PointMargins(**_at(place, scenario, keywords, []), t=place.t, setpoint=place.setpoint, u=place.u)
+        for place in others.values()
+    ]
+    ends = [end for point in points for end in (point, point.large_error) if end]
+    return dataclasses.replace(Figures(**_worst(ends)), u_noise=max(point.u_noise for point in points))
+
+
+def _in_words(figures: Figures) -> str:
+    return f"has an Ms of {figures.ms:.3g}" if figures.stable else "is unstable"
 
 
 def _passed_bound(place: OperatingPoint, scenario: Scenario) -> str | None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,7 @@ class Fit:
         """The fit whose model goes into the scenario."""
         return self.richer or self
 
-    @property
+    @cached_property
     def misfit(self) -> tuple[float, float]:
         """The rms error over the noise: in the whole log, and in the early response to each step."""
         log, model = self.log, self.best.model
@@ -86,7 +87,7 @@ class Fit:
             f" cautious gains. {remedy}."
         )
 
-    @property
+    @cached_property
     def noise(self) -> float:
         """The sensor's standard deviation: the quick part of the error, and at least what rounding leaves."""
         used = np.isfinite(self.log.y - self.y_model) & ~self.outliers

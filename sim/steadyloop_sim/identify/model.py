@@ -54,7 +54,7 @@ class Model:
                 self.tau3
             )
         lags = "three lags" if self.tau2 and self.tau3 else lags
-        if self.lead and self.tau2 and self.tau2 < self.lead < self.tau:
+        if self._tail_share:
             return f"a fast rise with a slow tail ({lags} and a lead)"
         return f"{lags} with {'a lead' if self.lead > 0 else 'an inverse response'}" if self.lead else lags
 
@@ -70,10 +70,17 @@ class Model:
         """About how long a step takes to come within 5 %."""
         if self.integrating:
             return math.inf
-        if self.lead and self.tau2 and self.tau2 < self.lead < self.tau:  # Only a share of it is slow.
-            tail = self.tau * math.log(20 * (self.tau - self.lead) / (self.tau - self.tau2))
-            return self.delay + max(tail, 3 * self.tau2) + 1.7 * (self.tau3 or 0)
+        if self._tail_share:
+            tail = self.tau * math.log(20 * self._tail_share)
+            return self.delay + max(tail, 3 * (self.tau2 or 0)) + 1.7 * (self.tau3 or 0)
         return self.delay + 3 * self.tau / (self.damping or 1) + 1.7 * ((self.tau2 or 0) + (self.tau3 or 0))
+
+    @property
+    def _tail_share(self) -> float:
+        """The share of a step that comes slowly after a fast rise; 0 for any other shape."""
+        if self.lead and self.tau2 and self.tau2 < self.lead < self.tau:
+            return (self.tau - self.lead) / (self.tau - self.tau2)
+        return 0.0
 
     def plant(self) -> Plant:
         """The model as a plant to simulate, to six digits."""
