@@ -1,7 +1,7 @@
 """The numbers that host and board agree on. docs/protocol.md describes them."""
 
 # Raised when a request changes its meaning. The frame and HELLO never change, so any two releases can tell.
-PROTOCOL = 3
+PROTOCOL = 4
 
 SIZE = 12  # bytes in a frame
 NUMBER_MASK = 0xFFF

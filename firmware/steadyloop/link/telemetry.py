@@ -92,7 +92,7 @@ class Tap:
             if room:
                 self.close()
                 lost = behind - (last >> 1)
-                self.put_wide(GAP, 0, lost)
+                self.put_wide(GAP, self.length, lost)
                 w[_NEXT] = (count - (last >> 1)) & MASK
             return room
         if not room:
@@ -115,7 +115,7 @@ class Tap:
         if not w[_PERIODS] or self.length > self._room:
             return
         if not seen:
-            self.put_wide(GAP, 0, w[_PERIODS])
+            self.put_wide(GAP, self.length, w[_PERIODS])
         else:
             if w[_R] != self._r:
                 self._r = w[_R]
@@ -126,7 +126,9 @@ class Tap:
             if w[_U + 1] != w[_U + 2]:
                 self.put(U_SPAN, 0, w[_U + 1], w[_U + 2])
             y = (w[_Y] + (seen >> 1)) // seen + base & 0xFFFF
-            self.put(MEAN, w[_PERIODS], y, (w[_U] + (seen >> 1)) // seen)
+            u = (w[_U] + (seen >> 1)) // seen
+            at = self.length  # With its end and its place, the host can use it after a damaged frame.
+            self.put(MEAN, w[_NEXT] & LONGEST, (at >> 2 & 3) << 16 | y, (at & 3) << 16 | u)
         w[_PERIODS] = w[_SEEN] = 0
 
     @micropython.viper

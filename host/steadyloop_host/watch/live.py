@@ -156,11 +156,12 @@ class LiveLoop:
             raise self._failure
         try:
             refusal = self._exchange(command, value)
-            while not self._reports:  # That one was damaged.
+            while not (self._reports and self._reports[-1].whole):
                 self._exchange(wire.REPORT)
-            if self._reports[-1].revision != self._revision:
-                self._describe(self._exchange(wire.DESCRIBE))
-            if self._details.are_old_for(self._reports[-1]):
+            latest = self._reports[-1]
+            if latest.revision != self._revision:
+                self._describe(self._exchange(wire.DESCRIBE), latest.loops)
+            if self._details.are_old_for(next(each for each in reversed(self._reports) if each.whole)):
                 self._details = Details(self._exchange(wire.DETAILS))
         except BoardError as error:
             self._failure = error
@@ -175,14 +176,16 @@ class LiveLoop:
         link, number = self._link, self._number
         link.failure, link.parser.text = None, b""  # Ctrl-C must not keep a test from being ended.
         self._reader.pushed.clear()
+        self._reader.asked = number
         size, _ = link.call(
             wire.COMMAND, number >> 2 << 17 | value, (number & 3) << 16 | self._stops << 4 | command
         )
+        self._note(self._reader.close())
         return link.download(size, self._reader.pushed)
 
-    def _describe(self, description: str) -> None:
+    def _describe(self, description: str, loops: int) -> None:
         self._revision, self.facts = facts_of(description, self._board)
-        if self.facts.name == UNNAMED and self._reports[-1].loops > 1:
+        if self.facts.name == UNNAMED and loops > 1:
             self.facts = replace(self.facts, name=f"loop {self._number + 1}")
 
     def _hear(self, frame: Frame) -> None:
@@ -194,7 +197,11 @@ class LiveLoop:
                 f"{where} did not hear this computer for {wire.LEASE} s, or its program left serve(). "
                 "It ended any test."
             )
-        if not (report := self._reader.take(frame)):
+        self._note(self._reader.take(frame))
+
+    def _note(self, report: Report | None) -> None:
+        """Keep a report for its loop. Raises BoardError if the last running loop has ended."""
+        if not report:
             return
         if loop := self._all.get(report.loop):
             loop._reports.append(report)
@@ -225,6 +232,9 @@ class LiveLoop:
         if len(rows := self._timeline.rows(report, self.facts)):
             self._rows.append(rows)
             state.follow(rows)
+        state.lost, state.thinning = self._timeline.lost, self._timeline.thinning
+        if not report.whole:
+            return
         state.mode = (
             "testing" if flags & wire.IN_TEST
             else "stopped" if flags & wire.IN_STOP
@@ -236,7 +246,6 @@ class LiveLoop:
         self.facts = self.facts.limited(*report.limits)
         state.step_us, state.overruns = report.step_us, report.overruns
         state.bad_readings = report.bad_readings
-        state.lost, state.thinning = self._timeline.lost, self._timeline.thinning
         if not flags & wire.ENDED:
             self._details.update(state, report, self.facts)
         self._stops, self._latest = report.stops, report

@@ -28,20 +28,29 @@ UNNAMED = "rig"
 
 @dataclass(frozen=True)
 class Report:
-    """One whole answer. `stops` is the board's count of stops, trips and starts."""
+    """One answer. `stops` is the board's count of stops, trips and starts.
+
+    If it is not `whole`, some of its frames were damaged, and only its samples may be used.
+    """
 
     loop: int  # its number
-    first: int  # period
+    first: int | None  # period; None if that frame was damaged
     records: list[Frame]
-    flags: int
-    revision: int
-    stops: int
-    step_us: int
-    overruns: int
+    flags: int = 0
+    revision: int = 0
+    stops: int = 0
+    step_us: int = 0
+    overruns: int = 0
+    whole: bool = False
 
     @property
     def limits(self) -> tuple[int, int]:
         return next(((a, b) for op, _, a, b in self.records if op == LIMITS), (0, 0xFFFF))
+
+    @property
+    def has_gap(self) -> bool:
+        """Whether the board dropped samples, as opposed to the link."""
+        return any(frame[0] == GAP for frame in self.records)
 
     @property
     def bad_readings(self) -> int:
@@ -64,10 +73,11 @@ class Report:
 
 
 class Reader:
-    """Finds whole reports. One with a damaged frame is dropped, and the next shows how much that lost."""
+    """Gathers frames into reports. `asked` is the loop whose report is due, should its head be damaged."""
 
     def __init__(self) -> None:
         self.pushed: dict[int, tuple[int, int]] = {}  # words of text, by their place
+        self.asked = 0
         self._frames: list[Frame] = []
 
     @property
@@ -82,17 +92,26 @@ class Reader:
         op, number, a, b = frame
         if op == wire.TEXT:
             self.pushed[number] = a, b
-        elif op == HEAD:
-            self._frames = [frame]
-        elif op != TAIL:
-            self._frames.append(frame)
-        else:
-            frames, self._frames = self._frames, []
-            if len(frames) == number >= 2 and (frames[0][0], frames[-1][0]) == (HEAD, STATUS):
-                _, flags, stops, step_us = frames[-1]
-                status = flags & 0x3F, flags >> 6, stops, step_us
-                return Report(frames[0][1], _wide(frames[0]), frames[1:-1], *status, _wide(frame))
-        return None
+            return None
+        if op == TAIL:
+            return self.close(frame)
+        unfinished = self.close() if op == HEAD else None
+        self._frames.append(frame)
+        return unfinished
+
+    def close(self, tail: Frame | None = None) -> Report | None:
+        """The report so far. Call it after each reply, since the report's last frame may be damaged."""
+        frames, self._frames = self._frames, []
+        if not frames:
+            return None
+        head, last = frames[0], frames[-1]
+        if head[0] != HEAD:  # The report of a loop's end comes unasked, and may be any loop's.
+            return None if last[0] == STATUS and last[1] & wire.ENDED else Report(self.asked, None, frames)
+        if not tail or tail[1] != len(frames) or last[0] != STATUS:
+            return Report(head[1], _wide(head), frames[1:])
+        _, flags, stops, step_us = last
+        status = flags & 0x3F, flags >> 6, stops, step_us
+        return Report(head[1], _wide(head), frames[1:-1], *status, _wide(tail), whole=True)
 
 
 class Timeline:
@@ -101,33 +120,16 @@ class Timeline:
     def __init__(self) -> None:
         self.lost = 0
         self.thinning = 1
-        self._periods = 0
+        self._periods = self._r = 0
         self._next: int | None = None  # by the board's count
         self._position: float | None = None  # the last y of a loop with a travel, in counts
 
     def rows(self, report: Report, facts: Facts) -> Floats:
-        found: list[list[float]] = []
-        self._skip(0 if self._next is None else (report.first - self._next) % _PERIODS, found)
-        self._next = report.first
-        r, spans, terms = 0, {}, [np.nan] * wire.TERMS_MAX
+        found = self._lay_out(report)
+        terms = [np.nan] * wire.TERMS_MAX
         for frame in report.records:
-            op, number, a, b = frame
-            if op == SETPOINT:
-                r = a
-            elif op in (Y_SPAN, U_SPAN):
-                spans[op] = a, b
-            elif op == TERM and number < len(terms):
-                terms[number] = _wide(frame) - wire.TERM_BIAS
-            elif op == GAP:
-                self._next += _wide(frame)
-                self._skip(_wide(frame), found)
-            elif op == MEAN:
-                middle = self._periods + (number - 1) / 2
-                found.append([middle, r, a, *spans.pop(Y_SPAN, (a, a)), b, *spans.pop(U_SPAN, (b, b))])
-                self._periods += number
-                self._next += number
-                self.thinning = number
-
+            if frame[0] == TERM and frame[1] < len(terms):
+                terms[frame[1]] = _wide(frame) - wire.TERM_BIAS
         rows = samples.empty(len(found))
         if found:
             rows[:, : samples.TERMS] = found
@@ -137,19 +139,54 @@ class Timeline:
             facts.to_units(rows)
         return rows
 
+    def _lay_out(self, report: Report) -> list[list[float]]:
+        """A row for each bucket and each gap, in counts. A damaged frame costs only its own bucket."""
+        found: list[list[float]] = []
+        if not (report.whole or self._periods):
+            return found  # There is nothing yet to fill its holes from.
+        if report.first is not None:
+            self._skip(0 if self._next is None else (report.first - self._next) % _PERIODS, found)
+            self._next = report.first
+        assert self._next is not None
+        spans, place = {}, int(report.first is not None) - 1
+        for frame in report.records:
+            op, number, a, b = frame
+            place += 1
+            if op == SETPOINT:
+                self._r = a
+            elif op in (Y_SPAN, U_SPAN):
+                spans[op] = a, b
+            elif op == GAP:
+                if number != place:
+                    break  # The next report's head tells how much is missing.
+                self._next += _wide(frame)
+                self._skip(_wide(frame), found)
+            elif op == MEAN:
+                length = distance = (number - self._next) & wire.LONGEST
+                if missing := ((a >> 16 << 2 | b >> 16) - place) % 16:  # frames
+                    if not 0 < distance <= (missing + 1) * self.thinning:
+                        break
+                    place, length = place + missing, min(distance, self.thinning)
+                    self._skip(distance - length, found)
+                y, u, middle = a & 0xFFFF, b & 0xFFFF, self._periods + (length - 1) / 2
+                found.append([middle, self._r, y, *spans.pop(Y_SPAN, (y, y)), u, *spans.pop(U_SPAN, (u, u))])
+                self._periods += length
+                self._next += distance
+                self.thinning = length
+        return found
+
     def _unwrap(self, rows: Floats, report: Report) -> None:
         """Rows have the low 16 bits of each position. The report has the whole of the latest."""
         known = ~np.isnan(rows[:, samples.Y])
         if not known.any():
             return
         y = np.unwrap(rows[known, samples.Y], period=0x10000)
-        near = (report.wide(wire.WIDE_Y) or 0) - wire.TERM_BIAS
-        if (
-            report.flags & wire.FULL and self._position is not None and known.all()
-        ):  # The latest is far ahead.
+        latest = report.wide(wire.WIDE_Y)
+        far_ahead = report.flags & wire.FULL and known.all()
+        if self._position is not None and (far_ahead or not report.whole):
             y += 0x10000 * round((self._position - y[0]) / 0x10000)
         else:
-            y += 0x10000 * round((near - y[-1]) / 0x10000)
+            y += 0x10000 * round(((latest or 0) - wire.TERM_BIAS - y[-1]) / 0x10000)
         columns = rows[known, samples.R : samples.U]
         rows[known, samples.R : samples.U] = y[:, None] + (columns - y[:, None] + 0x8000) % 0x10000 - 0x8000
         self._position = float(y[-1])

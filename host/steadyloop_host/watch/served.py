@@ -143,7 +143,7 @@ class ServedLoop(LiveLoop):
         channel.sleep(min(max(wait, 0), _PAUSE[0]))
         if wait > _PAUSE[0]:
             return
-        began, was_full, lost = channel.now(), self._full_reports > 0, self.state.lost
+        began, was_full = channel.now(), self._full_reports > 0
         self._command(wire.REPORT)
         # A board that is slow to answer is asked less often, unless it has much to say.
         now, full = channel.now(), self._latest.flags & wire.FULL
@@ -151,7 +151,7 @@ class ServedLoop(LiveLoop):
         self._due = now + pause * (not full and len(self._latest.records) <= _MANY)
         # Thin the samples as much as the link needs.
         self._full_reports = max(self._full_reports, 0) + 1 if full else min(self._full_reports, 0) - 1
-        if self._full_reports >= 3 or (was_full and self.state.lost > lost):
+        if self._full_reports >= 3 or (was_full and self._latest.has_gap):
             self._thin(self._stride * 4)
         elif self._full_reports <= -200:
             self._thin(self._stride // 4)

@@ -522,6 +522,25 @@ def test_damage_and_the_programs_prints_cost_counted_samples_and_no_wrong_one(ri
     assert rig.loop.law.gains == {"kp": 1.1, "ki": 0.7}
 
 
+def test_a_damaged_byte_costs_only_the_sample_that_it_hit(monkeypatch):
+    chance, hits = np.random.default_rng(0), []
+
+    def damage(data):
+        data = np.frombuffer(data, np.uint8).copy()
+        hits.extend(hit := np.flatnonzero(chance.random(len(data)) < 0.001))
+        data[hit] ^= np.left_shift(1, chance.integers(8, size=len(hit))).astype(np.uint8)
+        return data.tobytes()
+
+    rig = fast_rig(monkeypatch, 0.001)
+    loop = rig.attach()
+    rows = [follow(loop, 0.1)]
+    rig.damage = damage
+    rows = np.concatenate([*rows, follow(loop, 5)])
+    kept = rows[~np.isnan(rows[:, Y])]
+    assert 40 < loop.state.lost <= 1.1 * len(hits)
+    assert len(kept) + loop.state.lost == round(rows[-1, T] / 0.001) + 1
+
+
 def test_an_esp32_is_never_given_more_than_its_uart_takes_at_once(monkeypatch):
     pieces, give = [], DesktopRig._give
     monkeypatch.setattr(DesktopRig, "_give", lambda *given: pieces.append(given[-1]) or give(*given))
