@@ -65,11 +65,11 @@ def print_json(value: Any) -> None:
     print(json.dumps(strict_json(value), indent=2, allow_nan=False), file=stdout)
 
 
-def fail(args: argparse.Namespace, message: str, status: int) -> int:
+def fail(args: argparse.Namespace, message: str, status: int, **more: Any) -> int:
     """Say why the command failed, and return `status`."""
     print(f"steadyloop {args.command}: {message}", file=sys.stderr)
     if args.json:
-        print_json({"error": message, "status": status})
+        print_json({"error": message, "status": status, **more})
     return status
 
 

@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from steadyloop_host.boards import KINDS
-from steadyloop_host.commands import check_suffix, fail, print_json
+from steadyloop_host.commands import check_suffix, fail
 from steadyloop_host.commands._options import add_image
+from steadyloop_host.commands._outputs import Outputs
 from steadyloop_host.commands._pins import add_wiring_arguments, refuse_without_pins, wiring_keywords
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import check_output
@@ -63,28 +64,23 @@ def main(args: argparse.Namespace) -> int:
 
     _check(args)
     scenario = wired(load_scenario(args.scenario, gains=False), **wiring_keywords(args))
-    pins = Wiring() if args.pins else None
+    pins, outputs = Wiring() if args.pins else None, Outputs(args)
     try:
         with terminal.progress("Relay test, up to its time-out") as update:
             options = {name: getattr(args, name) for name in _TEST}
             result = autotune(scenario, args.board, pins=pins, progress=update, **options)
     except RelayFailed as error:
-        _plot(error.run, args)
-        return fail(args, str(error), 1)
+        _plot(error.run, args, outputs)
+        return fail(args, "\n".join([str(error), *outputs.failures]), 1)
 
+    outputs.write(args.out, lambda path: result.scenario(args.terms).save(path, force=args.force))
+    _plot(result.run, args, outputs)
     if not args.json:
         _print(result)
     terminal.warn_each(result.warnings)
-    _plot(result.run, args)
-    if args.out:
-        result.scenario(args.terms).save(args.out, force=args.force)
-    if args.json:
-        print_json(result.summary(args.terms))
-    elif args.out:
-        terminal.say(f"\nWrote {args.out}. Next: steadyloop run {terminal.quoted(args.out)}")
-    else:
-        terminal.say("\n--out tuned.toml writes the scenario with these gains.", "dim")
-    return 0
+    hint = "--out tuned.toml writes the scenario with these gains."
+    then = f"Next: steadyloop run {terminal.quoted(args.out)}" if args.out else hint
+    return outputs.finish(lambda: result.summary(args.terms), then=then, hint=hint)
 
 
 def _check(args: argparse.Namespace) -> None:
@@ -95,11 +91,11 @@ def _check(args: argparse.Namespace) -> None:
     check_output(*filter(None, (args.out, args.plot)), force=args.force)
 
 
-def _plot(run: "Run | None", args: argparse.Namespace) -> None:
+def _plot(run: "Run | None", args: argparse.Namespace, outputs: Outputs) -> None:
     if args.plot and run:
         from steadyloop_host.report import plots, traces
 
-        plots.save(traces.response_figure(run), args.plot)
+        outputs.write(args.plot, lambda path: plots.save(traces.response_figure(run), path))
 
 
 def _print(result: "Autotuning") -> None:

@@ -5,8 +5,9 @@ import sys
 from pathlib import Path
 
 import steadyloop
-from steadyloop_host.commands import PAGES, is_folder, print_json
+from steadyloop_host.commands import PAGES, is_folder
 from steadyloop_host.commands._options import add_image
+from steadyloop_host.commands._outputs import Outputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     from steadyloop_host.bench import time_laws
-    from steadyloop_host.report.terminal import progress, say
+    from steadyloop_host.report.terminal import progress
     from steadyloop_host.report.timing import print_timings, timings_markdown, write_timings_report
     from steadyloop_sim.inputs.errors import InputError
     from steadyloop_sim.inputs.files import check_output, write_text
@@ -59,17 +60,15 @@ def main(args: argparse.Namespace) -> int:
     with progress("Timing") as update:
         timings = time_laws(*args.names, board=args.board, dt=args.dt, image=args.image, progress=update)
 
+    outputs = Outputs(args)
     for file in files:
         if file.suffix.lower() in PAGES:
-            write_timings_report(timings, file)
+            outputs.write(file, lambda path: write_timings_report(timings, path))
         else:
-            write_text(file, timings_markdown(timings), force=True)
-    if args.json:
-        print_json(timings.summary())
-    elif args.markdown:
+            outputs.write(file, lambda path: write_text(path, timings_markdown(timings), force=True))
+    if args.markdown:
         sys.stdout.buffer.write(timings_markdown(timings).encode())  # UTF-8, as a .md file is
-    else:
+        outputs.written.clear()  # Standard output holds the report alone.
+    elif not args.json:
         print_timings(timings)
-        if files:
-            say(f"Report: {', '.join(map(str, files))}")
-    return 0 if timings.passed else 1
+    return outputs.finish(timings.summary, 0 if timings.passed else 1)

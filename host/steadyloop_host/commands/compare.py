@@ -4,8 +4,9 @@ import argparse
 from contextlib import nullcontext
 from pathlib import Path
 
-from steadyloop_host.commands import PAGES, PICTURES, checked_out, print_json
+from steadyloop_host.commands import PAGES, PICTURES, checked_out
 from steadyloop_host.commands._options import add_image
+from steadyloop_host.commands._outputs import Outputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     from steadyloop_host import open_board, report
     from steadyloop_host.report import plots, traces
-    from steadyloop_host.report.terminal import progress, say
+    from steadyloop_host.report.terminal import progress
     from steadyloop_host.session.comparison import compare, gather
 
     sources = gather(args.sources)
@@ -41,14 +42,14 @@ def main(args: argparse.Namespace) -> int:
     with opened as board, progress("Running") as update:
         runs = compare(sources, board=board, progress=update)
 
+    outputs = Outputs(args)
     if out and out.suffix.lower() in PICTURES:
-        plots.save(traces.overlay_figure(runs), out)
-    elif out:
-        report.write_comparison_report(runs, out, force=args.force)
-    if args.json:
-        print_json([{"label": label, **run.summary()} for label, run in runs.items()])
+        outputs.write(out, lambda path: plots.save(traces.overlay_figure(runs), path))
     else:
+        outputs.write(out, lambda path: report.write_comparison_report(runs, path, force=args.force))
+    if not args.json:
         report.print_comparison(runs)
-        say()
-        say(f"Wrote {out}" if out else "Add --out FILE.html for a report with the plot.", "dim")
-    return 0
+    return outputs.finish(
+        lambda: [{"label": label, **run.summary()} for label, run in runs.items()],
+        hint="Add --out FILE.html for a report with the plot.",
+    )

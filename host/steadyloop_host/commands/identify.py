@@ -4,8 +4,9 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from steadyloop_host.commands import check_suffix, print_json
+from steadyloop_host.commands import check_suffix
 from steadyloop_host.commands._options import given, refuse
+from steadyloop_host.commands._outputs import Outputs
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import check_output, write_text
 
@@ -61,30 +62,22 @@ def main(args: argparse.Namespace) -> int:
 
     _check_files(args)
     result = _reduce(args) if args.reduce else _fit(args)
+    outputs = Outputs(args)
+    outputs.write(args.report, lambda path: identified.write_report(result, path))
+    outputs.write(args.plot, lambda path: identified.write_plot(result, path))
     if args.json:
         terminal.warn_each(result.warnings)
     else:
         identified.print_result(result)
-    if args.report:
-        identified.write_report(result, args.report)
-    if args.plot:
-        identified.write_plot(result, args.plot)
+    then = ""
     if args.out:
-        write_text(args.out, identified.scenario_text(result), force=args.force)
+        text = identified.scenario_text(result)
+        outputs.write(args.out, lambda path: write_text(path, text, force=args.force))
         terminal.warn_each(identified.scenario_warnings(result))
-
-    if args.json:
-        print_json(result.summary())
-        return 0
-    terminal.say()
-    for path in filter(None, (args.report, args.plot, args.out)):
-        terminal.say(f"Wrote {path}")
-    if args.out:
         check = "" if identified.knows_rig(result) else "check its u_range, then "
-        terminal.say(f"Next: {check}steadyloop tune {terminal.quoted(args.out)}", "dim")
-    elif not (args.report or args.plot):
-        terminal.say("--report fit.html plots the fit; --out plant.toml writes a scenario.", "dim")
-    return 0
+        then = f"Next: {check}steadyloop tune {terminal.quoted(args.out)}"
+    hint = "--report fit.html plots the fit; --out plant.toml writes a scenario."
+    return outputs.finish(result.summary, then=then, hint=hint)
 
 
 def _fit(args: argparse.Namespace) -> "Fit":

@@ -3,7 +3,8 @@
 import argparse
 from pathlib import Path
 
-from steadyloop_host.commands import PICTURES, checked_out, print_json
+from steadyloop_host.commands import PICTURES, checked_out
+from steadyloop_host.commands._outputs import Outputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,15 +25,10 @@ def main(args: argparse.Namespace) -> int:
     checked_out(args, (".html", *PICTURES))
     found = margins(args.scenario)
 
+    outputs = Outputs(args)
+    outputs.write(args.out, lambda path: report.write(found, path))
     terminal.warn_each((*found.warnings, *found.cautions))
     if not args.json:
         report.print_margins(found)
-    if args.out:
-        report.write(found, args.out)
-    if args.json:
-        print_json(found.summary())
-    elif args.out:
-        terminal.say(f"\nWrote {args.out}")
-    else:
-        terminal.say("\n--out margins.html draws the Bode, Nyquist and sensitivity plots.", "dim")
-    return 0 if found.passed else 1
+    hint = "--out margins.html draws the Bode, Nyquist and sensitivity plots."
+    return outputs.finish(found.summary, 0 if found.passed else 1, hint=hint)

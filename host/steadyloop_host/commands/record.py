@@ -4,7 +4,8 @@ import argparse
 import signal
 from pathlib import Path
 
-from steadyloop_host.commands import BOARD_FAILED, INTERRUPTED, print_json
+from steadyloop_host.commands import BOARD_FAILED, INTERRUPTED
+from steadyloop_host.commands._outputs import Outputs
 from steadyloop_host.errors import BoardError
 from steadyloop_sim.inputs.errors import InputError
 
@@ -47,21 +48,22 @@ def main(args: argparse.Namespace) -> int:
         if args.loop is None and len(loops := loop.loops()) > 1:
             names = ", ".join(each.facts.name for each in loops)
             raise InputError(f"the board has {len(loops)} loops; choose one of {names} with --loop")
-        test = record(loop, *args.step, hold=args.hold, on_rows=chart.update)
-    summary = test.summary()
-    if summary["rows"]:
-        test.save(args.out, force=args.force)
-    elif test.outcome == "lost":
+        options = {"hold": args.hold, "out": args.out, "force": args.force}
+        test = record(loop, *args.step, **options, on_rows=chart.update)
+    summary, outputs = test.summary(), Outputs(args)
+    path = args.out if test.saved else None
+    if summary["rows"] and not test.saved:
+        path = outputs.write(args.out, lambda path: test.save(path, force=True))
+    elif test.outcome == "lost" and not summary["rows"]:
         raise BoardError(test.reason)
     if summary["lost"]:
-        warn(f"{summary['lost']:,} samples were lost on the way, and are missing from the log")
+        warn(f"{summary['lost']:,} samples were lost on the link, and are missing from the log")
 
-    if args.json:
-        print_json({**summary, "out": str(args.out) if summary["rows"] else None})
-    else:
+    if not args.json:
         say(f"{'Done' if test.complete else 'Stopped'}: {test.reason}.", "good" if test.complete else "bad")
-        if summary["rows"]:
-            say(f"Wrote {args.out}: {summary['rows']:,} rows over {summary['duration']:.4g} s.")
-        if test.stepped:
-            say(f"Next: steadyloop identify {quoted(args.out)} --out plant.toml", "dim")
-    return _STATUS.get(test.outcome, 1)
+        if path:
+            say(f"Wrote {path}: {summary['rows']:,} rows over {summary['duration']:.4g} s.")
+        if path and test.stepped:
+            say(f"Next: steadyloop identify {quoted(path)} --out plant.toml", "dim")
+    outputs.written.clear()
+    return outputs.finish(lambda: {**summary, "out": path and str(path)}, _STATUS.get(test.outcome, 1))

@@ -5,8 +5,9 @@ import contextlib
 import os
 from pathlib import Path
 
-from steadyloop_host.commands import PAGES, checked_out, print_json
+from steadyloop_host.commands import PAGES, checked_out
 from steadyloop_host.commands._options import add_image
+from steadyloop_host.commands._outputs import Outputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     from steadyloop_host import open_board
     from steadyloop_host.report.reproduction import print_reproduction, write_reproduction_report
-    from steadyloop_host.report.terminal import progress, say
+    from steadyloop_host.report.terminal import progress
     from steadyloop_sim.papers.recompute import reproduce, select_rows
 
     # Refuse bad options before a board is started.
@@ -42,12 +43,9 @@ def main(args: argparse.Namespace) -> int:
         result = reproduce(args.paper, args.table, board=board, workers=os.cpu_count() or 1, progress=update)
         where = f"over the serial link, on {board.kind} ({board.runtime})" if board else "in process"
 
-    if report:
-        write_reproduction_report(result, report, where)
-    if args.json:
-        print_json([cell.summary() for cell in result.cells])
-    else:
+    outputs = Outputs(args)
+    outputs.write(report, lambda path: write_reproduction_report(result, path, where))
+    if not args.json:
         print_reproduction(result, where)
-        if report:
-            say(f"Report: {report}")
-    return 1 if result.tally.verdicts["miss"] else 0
+    status = 1 if result.tally.verdicts["miss"] else 0
+    return outputs.finish(lambda: [cell.summary() for cell in result.cells], status)

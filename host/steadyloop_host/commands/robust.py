@@ -3,7 +3,8 @@
 import argparse
 from pathlib import Path
 
-from steadyloop_host.commands import PICTURES, checked_out, print_json
+from steadyloop_host.commands import PICTURES, checked_out
+from steadyloop_host.commands._outputs import Outputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,15 +32,10 @@ def main(args: argparse.Namespace) -> int:
         options = {"spread": args.spread, "runs": args.runs, "seed": args.seed, "vary": args.vary or ()}
         result = robustness(args.scenario, **options, progress=update)
 
+    outputs = Outputs(args)
+    outputs.write(args.out, lambda path: robust.write(result, path))
     terminal.warn_each(result.warnings)
     if not args.json:
         robust.print_robustness(result)
-    if args.out:
-        robust.write(result, args.out)
-    if args.json:
-        print_json(result.summary())
-    elif args.out:
-        terminal.say(f"\nWrote {args.out}")
-    else:
-        terminal.say("\n--out robust.html plots the envelope.", "dim")
-    return 0 if result.passed else 1
+    hint = "--out robust.html plots the envelope of the responses."
+    return outputs.finish(result.summary, 0 if result.passed else 1, hint=hint)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from steadyloop_host.commands import PAGES, PICTURES, check_suffix, print_json
 from steadyloop_host.commands._options import given, refuse
+from steadyloop_host.commands._outputs import Outputs
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import check_output
 
@@ -128,7 +129,7 @@ def _model(args: argparse.Namespace) -> tuple["Model", "Scenario | None", list[s
 
 def _derive(args: argparse.Namespace) -> int:
     from steadyloop_host.report import derived
-    from steadyloop_host.report.terminal import progress, say
+    from steadyloop_host.report.terminal import progress
     from steadyloop_sim.papers.derivation import derive_rule
 
     if args.scenario:
@@ -137,15 +138,9 @@ def _derive(args: argparse.Namespace) -> int:
     check_suffix("--out", args.out, PAGES + PICTURES)
     with progress("Deriving") as update:
         derivation = derive_rule(**given(args, _DERIVING), progress=update)
-    if args.out:
-        derived.write(derivation, args.out)
-    if args.json:
-        print_json(derivation.summary())
-    else:
+    outputs = Outputs(args)
+    outputs.write(args.out, lambda path: derived.write(derivation, path))
+    if not args.json:
         derived.print_derivation(derivation)
-        say()
-        say(
-            f"Wrote {args.out}" if args.out else "Add --out FILE.html for a plot of the points and the fit.",
-            "dim",
-        )
-    return 0
+    hint = "Add --out FILE.html for a plot of the points and the fit."
+    return outputs.finish(derivation.summary, hint=hint)

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from steadyloop_host.boards import EMULATORS, KINDS
-from steadyloop_host.commands import INTERRUPTED, _pins, print_json
+from steadyloop_host.commands import INTERRUPTED, _pins
 from steadyloop_host.commands._options import add_image
+from steadyloop_host.commands._outputs import Outputs
 from steadyloop_host.errors import BoardError
 from steadyloop_sim.inputs.errors import InputError
 
@@ -42,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     from steadyloop_host import report
-    from steadyloop_host.report.keep import keep_run
+    from steadyloop_host.report.keep import keep_run, new_folder
     from steadyloop_host.report.terminal import say
     from steadyloop_host.session.loop import check_speed
     from steadyloop_sim.runs.saving import check_run_folder
@@ -56,29 +57,34 @@ def main(args: argparse.Namespace) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
         signal.signal(signal.SIGHUP, signal.default_int_handler)
+    outputs = Outputs(args)
+
+    def keep(run: "Run") -> Path | None:
+        folder = args.out or new_folder(scenario.name)
+        return outputs.write(folder, lambda path: keep_run(run, path, force=args.force))
+
     try:
         run = _pins.run_on_pins(scenario, args, _INTERRUPTED) or _close_the_loop(scenario, args)
     except (BoardError, InputError) as error:
         if error.run is None:
             raise
-        trace = keep_run(error.run, args.out, force=args.force) / "trace.csv"
+        kept = keep(error.run)
+        where = [f"The trace so far is in {kept / 'trace.csv'}"] if kept else []
         kind = BoardError if isinstance(error, BoardError) else InputError
-        raise kind(f"{error.run.stopped}\nThe trace so far is in {trace}") from error
+        raise kind("\n".join([error.run.stopped, *outputs.failures, *where])) from error
 
     interrupted = run.stopped == _INTERRUPTED
-    folder = keep_run(run, args.out, force=args.force) if args.out or interrupted else None
-    if args.json:
-        print_json({**run.summary(), "out": folder and str(folder)})
-    else:
+    folder = keep(run) if args.out or interrupted else None
+    if not args.json:
         report.print_run(run)
-        say()
         if args.board not in KINDS:
-            say("The board is left at its prompt: reset it to start its main.py again.", "dim")
-        if folder:
-            say(f"Trace and summary: {folder}\nReport: {folder / 'report.html'}")
-        else:
-            say("Add --out DIR to keep the trace and get a report with plots.", "dim")
-    return INTERRUPTED if interrupted else 0 if run.passed else 1
+            say("\nThe board is at its REPL. Reset it to start its main.py again.", "dim")
+    return outputs.finish(
+        lambda: {**run.summary(), "out": folder and str(folder)},
+        INTERRUPTED if interrupted else 0 if run.passed else 1,
+        then=f"Report: {folder and folder / 'report.html'}",
+        hint="Add --out DIR to keep the trace and get a report with plots.",
+    )
 
 
 def _close_the_loop(scenario: "Scenario", args: argparse.Namespace) -> "Run":

@@ -1,11 +1,13 @@
 """`steadyloop tune`: search a scenario's gains, and write the tuned scenario."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import steadyloop
-from steadyloop_host.commands import PAGES, check_suffix, print_json
+from steadyloop_host.commands import PAGES, check_suffix
+from steadyloop_host.commands._outputs import Outputs
 
 _GOAL = ("objective", "max_overshoot", "max_travel", "max_ms", "max_noise")
 _OPTIONS = (*_GOAL, "method", "seed", "population", "generations")
@@ -85,8 +87,7 @@ def main(args: argparse.Namespace) -> int:
 
     check_suffix("--report", args.report, PAGES)
     check_suffix("--plot", args.plot)
-    files = [path for path in (args.out, args.report, args.plot) if path]
-    check_output(*files, force=args.force)
+    check_output(*filter(None, (args.out, args.report, args.plot)), force=args.force)
     if args.out_dir:
         laws = [row[0] for row in steadyloop.LAWS if args.law in (None, "all", row[0])]
         check_output(*(args.out_dir / f"{law}.toml" for law in laws), force=args.force)
@@ -99,24 +100,17 @@ def main(args: argparse.Namespace) -> int:
         )
     best = result.best if isinstance(result, Ranking) else result
 
-    terminal.warn_each(best.warnings)
-    # The table comes first, so that a file that cannot be written does not lose the gains.
-    if not args.json:
-        tuned.print_result(result)
-    if args.out:
-        best.scenario.save(args.out, force=args.force)
+    outputs = Outputs(args)
+    outputs.write(args.out, partial(best.scenario.save, force=args.force))
     if args.out_dir:
         for each in result.tunings.values() if isinstance(result, Ranking) else [result]:
-            files.append(each.scenario.save(args.out_dir / f"{each.scenario.law}.toml", force=args.force))
-    if args.report:
-        tuned.write_report(result, args.report)
-    if args.plot:
-        tuned.write_plot(result, args.plot)
-    if args.json:
-        print_json(result.summary())
-    else:
-        terminal.say("".join(f"\nWrote {path}" for path in files))
-        name = terminal.quoted(args.out)
-        then = f"Next: steadyloop robust {name}, then steadyloop run {name}"
-        terminal.say(then if args.out else "--out tuned.toml writes the scenario with these gains.", "dim")
-    return 0 if best.passed else 1
+            path = args.out_dir / f"{each.scenario.law}.toml"
+            outputs.write(path, partial(each.scenario.save, force=args.force))
+    outputs.write(args.report, partial(tuned.write_report, result))
+    outputs.write(args.plot, partial(tuned.write_plot, result))
+    terminal.warn_each(best.warnings)
+    if not args.json:
+        tuned.print_result(result)
+    name, hint = terminal.quoted(args.out), "--out tuned.toml writes the scenario with these gains."
+    then = f"Next: steadyloop robust {name}, then steadyloop run {name}" if args.out else hint
+    return outputs.finish(result.summary, 0 if best.passed else 1, then=then, hint=hint)

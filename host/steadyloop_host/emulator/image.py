@@ -11,6 +11,7 @@ from pathlib import Path
 
 from steadyloop_host.errors import BoardError
 from steadyloop_sim.inputs.errors import InputError
+from steadyloop_sim.inputs.files import write_bytes
 
 NAME = "RPI_PICO-20250415-v1.25.0.uf2"
 URL = f"https://micropython.org/resources/firmware/{NAME}"
@@ -56,8 +57,8 @@ def find_image(image: str | os.PathLike[str] | None = None, *, download: bool = 
     if not download:
         raise _missing(state, path)
     try:
-        store(path, _download())
-    except (OSError, http.client.HTTPException) as error:
+        write_bytes(path, _download(), force=True)
+    except (OSError, InputError, http.client.HTTPException) as error:
         raise _missing(
             f"{state}, and the download failed ({getattr(error, 'reason', error)})", path
         ) from None
@@ -93,17 +94,6 @@ def read_image(path: Path) -> bytearray:
 
 def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "steadyloop"
-
-
-def store(path: Path, data: bytes) -> None:
-    """Write a cache file whole or not at all: another process may be reading it, or writing it too."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    part = path.with_name(f"{path.name}.{os.getpid()}.part")
-    try:
-        part.write_bytes(data)
-        part.replace(path)
-    finally:
-        part.unlink(missing_ok=True)
 
 
 def _download() -> bytes:

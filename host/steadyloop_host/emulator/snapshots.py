@@ -14,7 +14,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from steadyloop_host.compiler import mpy
-from steadyloop_host.emulator.image import cache_folder, store
+from steadyloop_host.emulator.image import cache_folder
+from steadyloop_sim.inputs.errors import InputError
+from steadyloop_sim.inputs.files import write_bytes
 
 _KEPT = 24  # of 0.3 to 1.3 MB each
 
@@ -52,8 +54,8 @@ class Snapshots:
     def save(self, flash: bytes, files: Mapping[str, bytes]) -> None:
         """Keep a snapshot and drop the oldest. With a cache that cannot be written, starts are slower."""
         listing = json.dumps({path: _hash(data) for path, data in files.items()})
-        with contextlib.suppress(OSError):
-            store(self._path, zlib.compress(f"{listing}\n".encode() + flash, 1))
+        with contextlib.suppress(OSError, InputError):
+            write_bytes(self._path, zlib.compress(f"{listing}\n".encode() + flash, 1), force=True)
             by_age = sorted(cache_folder().glob("*-*-*.flash"), key=lambda path: path.stat().st_mtime)
             for old in by_age[:-_KEPT]:
                 old.unlink()

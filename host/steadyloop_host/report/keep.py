@@ -6,20 +6,25 @@ import tempfile
 import time
 from pathlib import Path
 
-from steadyloop_host import report
+from steadyloop_host.report.run import run_page
 from steadyloop_sim.runs.result import Run
+from steadyloop_sim.runs.saving import save_run
 
 __all__ = ["keep_run"]
 
 
 def keep_run(run: Run, folder: Path | None = None, *, force: bool = False) -> Path:
     """Write the trace, the summary and report.html. With no `folder`, make a new one under runs/."""
-    folder = run.save(folder or _new_folder(run.scenario.name), force=force)
-    report.write_run_report(run, folder / "report.html")
+    folder = Path(folder or new_folder(run.scenario.name))
+    page = ""
+    try:
+        page = run_page(run, folder).render()
+    finally:  # Ctrl-C while the plots are drawn must not cost the trace.
+        save_run(run, run.summary(), folder, force=force, report=page)
     return folder
 
 
-def _new_folder(name: str) -> Path:
+def new_folder(name: str) -> Path:
     stem = re.sub(r"\W+", "-", name).strip("-")[:40] + time.strftime("-%Y%m%d-%H%M%S")
     try:
         Path("runs").mkdir(exist_ok=True)

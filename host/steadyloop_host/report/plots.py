@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from steadyloop_host.report.table import number, printable
-from steadyloop_sim.inputs.errors import InputError
+from steadyloop_sim.inputs.files import write_bytes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -201,11 +201,9 @@ def svg(figure: Figure) -> str:
 
 def save(figure: Figure, path: str | PathLike[str]) -> None:
     """Write the figure in the format that the path's suffix names, making its folder."""
-    try:
-        Path(path).parent.mkdir(parents=True, exist_ok=True)
-        _render(figure, path, dpi=130)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}); choose another place") from None
+    picture = io.BytesIO()
+    _render(figure, picture, format=Path(path).suffix[1:].lower() or "png", dpi=130)
+    write_bytes(path, picture.getvalue(), force=True)
 
 
 def _render(figure: Figure, target: Any, **options: Any) -> None:

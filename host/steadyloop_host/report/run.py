@@ -43,6 +43,10 @@ def print_run(run: Run) -> None:
 
 def write_run_report(run: Run, path: StrPath, *, force: bool = False) -> Path:
     """Write the run as one self-contained HTML file. Only `force` replaces a file."""
+    return run_page(run, Path(path).parent).write(path, force=force)
+
+
+def run_page(run: Run, folder: Path) -> Page:
     page = Page(run.scenario.name, run.scenario.description)
     page.callouts(_verdicts(run), (f"Warning: {warning}" for warning in run.warnings))
     page.facts(_facts(run))
@@ -59,8 +63,8 @@ def write_run_report(run: Run, path: StrPath, *, force: bool = False) -> Path:
         page.table(timing)
         page.figure(traces.timing_figure(run, _step_name(run)))
     page.heading("Scenario")
-    page.code(run.scenario.to_toml(Path(path).parent))
-    return page.write(path, force=force)
+    page.code(run.scenario.to_toml(folder))
+    return page
 
 
 def figure_cell(value: float | None) -> Cell:

@@ -2,6 +2,8 @@
 
 import json
 import math
+import os
+import warnings
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,7 +20,7 @@ from steadyloop_host.watch.samples import Y_HIGH, Y_LOW, R, T, U, Y
 from steadyloop_sim.identify import Log
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
-from steadyloop_sim.inputs.files import StrPath, write_text
+from steadyloop_sim.inputs.files import StrPath, append_text, check_output, write_text
 from steadyloop_sim.plants.base import Floats
 
 __all__ = ["StepTest", "record"]
@@ -43,15 +45,20 @@ def record(
     *,
     hold: float | None = None,
     on_rows: Callable[["StepTest", Floats], object] | None = None,
+    out: StrPath | None = None,
+    force: bool = False,
 ) -> "StepTest":
     """Step u from `start` to `end`, until y has settled or for `hold` seconds, then restore the loop.
 
     Ctrl-C, a trip or a lost board ends the test early: see its `outcome`. Its log is kept in any case.
     """
+    log = None if out is None else _LogFile(out, force)
     test = StepTest(loop, start, end, hold)
     try:
         while not test.outcome:
             test.take(rows := loop.poll())
+            if log:
+                log.follow(test)
             if on_rows:
                 on_rows(test, rows)
     except KeyboardInterrupt:
@@ -62,7 +69,43 @@ def record(
     except Exception as error:
         test.finish("interrupted", str(error))
         raise
+    finally:
+        if log:
+            log.close(test)
     return test
+
+
+class _LogFile:
+    """A test's log on the disk, up to date after each poll, so that a kill loses nothing."""
+
+    def __init__(self, path: StrPath, force: bool) -> None:
+        check_output(path, force=force)
+        self._path = path
+        self._following = os.path.isfile(path) or not os.path.exists(path)  # A device is written once.
+        self._stepped: bool | None = None  # as in the file's header
+        self._rows = 0
+        self._origin = 0.0
+
+    def follow(self, test: "StepTest") -> None:
+        if not self._following or test.taken == self._rows:
+            return
+        try:
+            if self._stepped == test.stepped:
+                append_text(self._path, _lines(test.latest, [T, U, Y], self._origin))
+            else:  # The step changes the header, and drops the way to the first level.
+                test.save(self._path, force=True)
+                self._stepped, self._origin = test.stepped, test.rows[0, T]
+            self._rows = test.taken
+        except InputError as error:
+            self._following = False
+            warnings.warn(f"{error}. The test goes on, and its log is kept in memory", stacklevel=3)
+
+    def close(self, test: "StepTest") -> None:
+        test.saved = 0 < test.taken == self._rows
+        if test.taken and not test.saved:
+            with suppress(InputError):
+                test.save(self._path, force=True)
+                test.saved = True
 
 
 class StepTest:
@@ -88,6 +131,9 @@ class StepTest:
         self._least_time = min(_LEAST_READINGS * self.facts.sensor_period, self.hold or math.inf)
         self.outcome = self.reason = ""
         self.stepped = False
+        self.saved = False  # whether `record` has put the whole log in its file
+        self.taken = 0  # rows, with any that were dropped since
+        self.latest = samples.empty()  # the last of them
         self._loop = loop
         self._parts: list[Floats] = []
         self._first: Floats | None = None  # the last row before the test
@@ -122,11 +168,11 @@ class StepTest:
         state = self._loop.state
         if self._first is None and not state.tripped:
             self._first, self._since = rows[-1], rows[-1, T]
-            self._parts.append(rows[-1:])
+            self._keep(rows[-1:])
             self._latest = [rows[-1, Y]] * 2
             self._set(self.start)
             return
-        self._parts.append(rows)
+        self._keep(rows)
         elapsed = rows[-1, T] - self._since
         if state.tripped:
             self.finish("tripped", f"the guard tripped: {state.tripped}")
@@ -182,6 +228,10 @@ class StepTest:
             "lost": self._loop.state.lost,
             "overruns": self._loop.state.overruns,
         }
+
+    def _keep(self, rows: Floats) -> None:
+        self._parts.append(rows)
+        self.taken, self.latest = self.taken + len(rows), rows
 
     def _rig(self) -> dict[str, Any]:
         if self._first is None:
@@ -255,10 +305,16 @@ def csv(rows: Floats, facts: Facts, *, setpoint: bool) -> str:
     columns = {T: names["time"], U: names["input"], Y: names["output"]}
     if setpoint:
         columns |= {R: _named("setpoint", facts.y_unit), Y_LOW: "least", Y_HIGH: "most"}
-    table = rows[~np.isnan(rows[:, Y])][:, list(columns)]
-    table[:, 0] -= 0 if setpoint else table[:1, 0]
+    rows = rows[~np.isnan(rows[:, Y])]
+    origin = rows[0, T] if len(rows) and not setpoint else 0.0
+    return ",".join(columns.values()) + "\n" + _lines(rows, list(columns), origin)
+
+
+def _lines(rows: Floats, columns: list[int], origin: float) -> str:
+    table = rows[:, columns]
+    table[:, 0] -= origin
     form = ",".join(["%.10g", *["%.7g"] * (len(columns) - 1)]) + "\n"
-    return ",".join(columns.values()) + "\n" + "".join(form % tuple(row) for row in table.tolist())
+    return "".join(form % tuple(row) for row in table.tolist())
 
 
 def _columns(facts: Facts) -> dict[str, str]:

@@ -18,7 +18,7 @@ from steadyloop.parts.words import BIAS, lay_out
 from steadyloop_sim.inliner.flat import built_in_kernels, flat_function, flat_kernel, flatten
 from steadyloop_sim.inputs import user_code
 from steadyloop_sim.inputs.errors import InputError
-from steadyloop_sim.inputs.files import StrPath, read_text
+from steadyloop_sim.inputs.files import StrPath, read_text, write_text
 
 GENERATED = Path(steadyloop.__file__).with_name("generated")
 PACKAGE_JSON = GENERATED.parents[2] / "package.json"
@@ -101,9 +101,9 @@ def package_json() -> str:
 
 def write_generated() -> None:
     for name, text in generated_modules().items():
-        (GENERATED / name).write_bytes(text.encode())
+        write_text(GENERATED / name, text, force=True)
     if PACKAGE_JSON.exists():  # An installed wheel has none.
-        PACKAGE_JSON.write_bytes(package_json().encode())
+        write_text(PACKAGE_JSON, package_json(), force=True)
 
 
 def board_source(path: StrPath) -> str:

@@ -3,6 +3,8 @@
 import codecs
 import math
 import os
+import secrets
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -86,26 +88,60 @@ def write_text(path: StrPath, text: str, *, force: bool = False) -> Path:
     return Path(path)
 
 
+def write_bytes(path: StrPath, data: bytes, *, force: bool = False) -> Path:
+    with writing(path, force=force) as file:
+        file.buffer.write(data)
+    return Path(path)
+
+
 @contextmanager
 def writing(path: StrPath, *, force: bool = False) -> Iterator[TextIO]:
-    """`write_text` for text that comes in pieces."""
+    """Every file is written here: as a draft, which takes the file's place once it is whole on the disk."""
     check_output(path, force=force)
     # A device such as /dev/stdout must be written to, not replaced.
     in_place = os.path.exists(path) and not os.path.isfile(path)
     target = Path(path if in_place else os.path.realpath(path))
-    draft = target if in_place else target.with_name(f".steadyloop-{os.getpid()}.part")
+    draft = target if in_place else draft_in(target.parent)
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with open(draft, "w", encoding="utf-8", errors="replace", newline="\n") as file:
-            yield file
-        if not in_place:
+        with as_write_error(path):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with open(draft, "w", encoding="utf-8", errors="replace", newline="\n") as file:
+                yield file
+                if in_place:
+                    return
+                file.flush()
+                os.fsync(file.fileno())
+            with suppress(OSError):  # There may be no earlier file, or no permissions on this disk.
+                shutil.copymode(target, draft)
             os.replace(draft, target)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written ({error.strerror}); choose another place") from None
     finally:
         if not in_place:
             with suppress(OSError):
                 draft.unlink()
+
+
+def append_text(path: StrPath, text: str) -> None:
+    """Add to a file that `writing` has made. If the disk fills, none of `text` stays."""
+    with as_write_error(path), open(path, "r+b", buffering=0) as file:
+        end, data = file.seek(0, os.SEEK_END), text.encode()
+        try:
+            while data:
+                data = data[file.write(data) :]
+        finally:
+            if data:
+                file.truncate(end)
+
+
+def draft_in(folder: Path) -> Path:
+    return folder / f".steadyloop-{os.getpid()}-{secrets.token_hex(4)}.part"
+
+
+@contextmanager
+def as_write_error(path: StrPath) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}); choose another place") from error
 
 
 def strict_json(value: Any) -> Any:

@@ -12,11 +12,12 @@ import numpy as np
 
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
+from steadyloop_sim.inputs.file_sets import finish
 from steadyloop_sim.inputs.files import StrPath, read_text
 from steadyloop_sim.plants import FMU, PythonPlant
 from steadyloop_sim.plants.base import Floats
 from steadyloop_sim.runs.result import OF_THE_DESIGN, Run
-from steadyloop_sim.runs.saving import COLUMNS, FILES
+from steadyloop_sim.runs.saving import COLUMNS, FILES, SUMMARY
 from steadyloop_sim.runs.trace import Trip
 from steadyloop_sim.scenario import Scenario
 from steadyloop_sim.scenario.document import check_format
@@ -29,7 +30,8 @@ def load_run(folder: StrPath) -> Run:
     folder = Path(folder)
     if folder.name in FILES and not folder.is_dir():
         folder = folder.parent
-    path = folder / "summary.json"
+    finish(folder, SUMMARY)
+    path = folder / SUMMARY
     if not path.exists():
         raise InputError(f"{folder}: holds no summary.json; name a folder written by `steadyloop run --out`")
     text = read_text(path)

@@ -153,6 +153,26 @@ def test_a_test_that_is_cut_short_keeps_its_log(command, mishap, status, outcome
     assert rig.loop._held() < 0
 
 
+def test_the_log_on_the_disk_is_whole_after_every_poll(monkeypatch, tmp_path):
+    out, phases = tmp_path / "step.csv", set()
+
+    def compare(test, rows):
+        if test.taken:
+            assert out.read_text() == test.csv()
+            phases.add(test.stepped)
+
+    test = record(settled_rig(monkeypatch).attach(), 20, 55, out=out, on_rows=compare)
+    assert (test.saved, test.outcome, phases) == (True, "settled", {False, True})
+
+
+def test_a_test_goes_on_when_its_disk_fails_and_is_saved_at_the_end(monkeypatch, tmp_path):
+    out = tmp_path / "step.csv"
+    with pytest.warns(UserWarning, match="The test goes on"):
+        loop = settled_rig(monkeypatch).attach()
+        test = record(loop, 35, 55, out=out, on_rows=lambda *_: out.unlink(missing_ok=True))
+    assert (test.saved, test.outcome, out.read_text()) == (True, "settled", test.csv())
+
+
 def test_record_refuses_to_overwrite_or_to_start_a_board(tmp_path, capsys):
     (out := tmp_path / "step.csv").write_text("mine")
     assert main(["record", "--step", "1", "2", "--out", str(out)]) == 2
