@@ -12,7 +12,7 @@ from steadyloop.laws.base import Law
 from steadyloop.loops.store import STALL
 from steadyloop_host.pins.guarding import MISMATCH, work_out_guard
 from steadyloop_host.pins.precision import check_held
-from steadyloop_host.pins.programme import first_setpoint, programme, setpoints
+from steadyloop_host.pins.programme import Programme, first_setpoint, programme, setpoints
 from steadyloop_host.pins.rehearsal import acts_in_reverse
 from steadyloop_host.pins.set_up import DEVICES, MACHINE, SetUp
 from steadyloop_host.pins.source import call, comment, definition, imports_to_copy, literal
@@ -28,6 +28,10 @@ from steadyloop_sim.scenario.tables import GuardTable
 __all__ = ["Wiring", "export", "imports_to_copy"]
 
 _START_UP = 0.5  # seconds allowed from making the watchdog to the first sample
+# The largest programs that started on the emulated Pico: 8,000 setpoints in a table, or 450 events of three
+# statements; and 80 changes of gains. With 12,000 or 600 events it ran out of memory.
+_MEMORY = 120_000
+_GAINS = 80
 _IMPORTS = {"io": ("StringIO",), "machine": MACHINE, "steadyloop": ("FastLoop", "Guard", "PinLoop", *DEVICES)}
 
 
@@ -73,6 +77,7 @@ def write_program(
     serve = "await loop.serve_async" if asyncio else "loop.serve"
     plan = programme(scenario, serve)
     first, gains = plan.first, plan.gains
+    cautions += _size_cautions(plan, wiring)
     cautions += _store_cautions(scenario, table, bool(plan.later or plan.first))
     _check_precision(scenario, table, gains)
     if guard and table is None:
@@ -123,6 +128,19 @@ def write_program(
     if missing := imports_to_copy(source):
         cautions.append(f"the law imports {', '.join(missing)}, which MicroPython lacks; copy or replace it")
     return Program(source, table, setpoints(scenario), cautions)
+
+
+def _size_cautions(plan: Programme, wiring: Wiring) -> list[str]:
+    """Refuses timed changes that a Pico cannot load. Other chips have more memory, or may have."""
+    size = f"the timed changes need about {plan.memory // 1000:,} kB of memory"
+    remedy = "Use fewer events, or read the setpoints from a file with loop.profile"
+    if plan.memory > _MEMORY and wiring.profile.chip == "RP2040":
+        raise InputError(f"{size}, and the limit on an RP2040 is {_MEMORY // 1000} kB. {remedy}")
+    if plan.memory > _MEMORY:
+        return [f"{size}, so the board may not be able to start the program. {remedy}"]
+    if len(plan.gains) > _GAINS:
+        return [f"the board builds all {len(plan.gains)} sets of gains first; only {_GAINS} have been tested"]
+    return []
 
 
 def _store_cautions(scenario: Scenario, guard: GuardTable | None, timed: bool) -> list[str]:

@@ -17,7 +17,6 @@ from steadyloop_host.pins import rehearsal
 from steadyloop_host.pins.precision import holds
 from steadyloop_host.pins.replay import longest_unanswered, longest_wait
 from steadyloop_sim.analysis import mismatch
-from steadyloop_sim.analysis.operating import resolution
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.linear.small_signal import NotLinear, small_signal
 from steadyloop_sim.runs.result import Run
@@ -53,7 +52,7 @@ def work_out_guard(scenario: Scenario) -> GuardTable:
     healthy = without_faults(scenario).replace(guard=None)
     dt, period, width = scenario.dt, scenario.sensor_period, scenario.y_range[1] - scenario.y_range[0]
     noise = max(scenario.sensor.noise, _NOISE * width)
-    change = min(_rounded(max(_CHANGE * width, 5 * noise, 3 * resolution(scenario))), width)
+    change = min(_rounded(max(_CHANGE * width, 5 * noise, 3 * scenario.resolution)), width)
     reverse = rehearsal.acts_in_reverse(healthy)
 
     nominal = simulate(healthy)
@@ -84,7 +83,7 @@ def work_out_guard(scenario: Scenario) -> GuardTable:
         max_rate=max(rise, fall),
         max_fall=fall if fall < rise else None,
         noise=min(
-            _rounded(max(10 * noise, 3 * resolution(scenario)) + max(rise, fall) * period / _SPARE), width
+            _rounded(max(10 * noise, 3 * scenario.resolution) + max(rise, fall) * period / _SPARE), width
         ),
         y0=_start(nominal),
         band=min(_rounded(max(change, _BAND * travel, 1.5 * offset)), width),

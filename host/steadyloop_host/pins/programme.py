@@ -32,6 +32,12 @@ class Programme:
     data: list[str] = field(default_factory=list)  # tables that `later` reads
     gains: list[dict[str, Any]] = field(default_factory=list)  # each new [controller]
 
+    @property
+    def memory(self) -> int:
+        """About the bytes that a board needs to load it. Code takes three times its length."""
+        parts = "\n    ".join([*self.first, *self.later, *self.data]).split('"""')
+        return len("".join(parts[1::2])) + 3 * len("".join([*parts[::2], *map(str, self.gains)]))
+
 
 def programme(scenario: Scenario, serve: str) -> Programme:
     """`serve` is the function that waits."""

@@ -12,7 +12,6 @@ from steadyloop_host.report.html import Page
 from steadyloop_host.report.labels import MARGIN_LABELS
 from steadyloop_host.report.table import Cell, Table, number
 from steadyloop_sim.analysis.margins import FRAGILE_MS, NOISY, Margins, PointMargins
-from steadyloop_sim.analysis.operating import resolution
 from steadyloop_sim.linear.frequency import Figures, OpenLoop
 from steadyloop_sim.scenario import Scenario
 
@@ -146,7 +145,7 @@ def _facts(found: Margins) -> dict[str, object]:
 
 
 def _sensor(scenario: Scenario) -> str:
-    part = f"{scenario.sensor.type}, in steps of {number(resolution(scenario))}"
+    part = f"{scenario.sensor.type}, in steps of {number(scenario.resolution)}"
     age = f", {number(scenario.sensing.delay * scenario.dt)} s late on average" * bool(scenario.sensing.delay)
     return (part if scenario.sensing.driver else f"{scenario.sensor.bits} bits") + age
 

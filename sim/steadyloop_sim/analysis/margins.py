@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -111,12 +112,13 @@ def margins(scenario: Scenario | StrPath) -> Margins:
     scenario.build_controller()
     keywords = {} if scenario.instance is not None else scenario.controller_keywords()
     places, warnings = operating_points(scenario)
-    found, loops = [], {}
+    found, loops, limits = [], {}, list(limits_by_step(scenario).items())
     for place in places:
         if (key := place.loop(scenario)) not in loops:
             loops[key] = _at(place, scenario, keywords, warnings)
         found.append(PointMargins(**loops[key], t=place.t, setpoint=place.setpoint, u=place.u))
-        if bound := _passed_bound(place, scenario):
+        _, ends = limits[bisect_right(limits, scenario.step_at(place.t), key=lambda each: each[0]) - 1]
+        if bound := _passed_bound(place, scenario, ends):
             warnings.append(
                 f"from t = {place.t:g}, y = {place.setpoint:g} takes u = {place.u:.4g}, outside {bound}"
             )
@@ -156,14 +158,13 @@ def _in_words(figures: Figures) -> str:
     return f"has an Ms of {figures.ms:.3g}" if figures.stable else "is unstable"
 
 
-def _passed_bound(place: OperatingPoint, scenario: Scenario) -> str | None:
+def _passed_bound(place: OperatingPoint, scenario: Scenario, limits: tuple[float, float]) -> str | None:
     """What keeps u from the value that holds the setpoint: `u_range`, or the limits in force by then."""
     low, high = scenario.u_range
     slack = (high - low) / 1e6
     if not low - slack <= place.u <= high + slack:
         return "u_range"
-    limits = limits_by_step(scenario)
-    low, high = limits[max(k for k in limits if k <= scenario.step_at(place.t))]
+    low, high = limits
     return None if low - slack <= place.u <= high + slack else f"the limits of {low:g} to {high:g}"
 
 

@@ -80,10 +80,7 @@ def operating_point(scenario: Scenario, plant: Plant, setpoint: float) -> Operat
     model = dataclasses.replace(
         model, push=push, delay=model.delay + round(scenario.device_delay / scenario.dt)
     )
-    tables = [scenario.controller, *scenario.controller.get("points", ())]
-    tables += [event.controller for event in scenario.events]
-    delays = [table["delay"] for table in tables if type(table.get("delay")) in (int, float)]
-    longest = round(max(delays, default=0) / scenario.dt) if scenario.law != "python" else 0
+    longest = round(scenario.longest_model_delay / scenario.dt) if scenario.law != "python" else 0
     return OperatingPoint(0.0, setpoint, model.u, {}, Spectrum(model, longest))
 
 
@@ -102,16 +99,9 @@ def uncertain_points(scenario: Scenario, points: Sequence[OperatingPoint]) -> li
     return found
 
 
-def resolution(scenario: Scenario) -> float:
-    """One step of the sensor: where that varies, the largest at any setpoint."""
-    sensing, (low, high) = scenario.sensing, scenario.y_range
-    own = max(map(sensing.step_near, scenario.setpoints or [(low + high) / 2]))
-    return max(own, (high - low) / ((1 << sensing.bits) - 1))
-
-
 def sensor_noise(scenario: Scenario) -> float:
     """The rms error of a reading, from noise and quantisation, in the units of y."""
-    return math.hypot(scenario.sensor.noise, resolution(scenario) / math.sqrt(12))
+    return math.hypot(scenario.sensor.noise, scenario.resolution / math.sqrt(12))
 
 
 def noise_scale(scenario: Scenario) -> float:
@@ -124,7 +114,7 @@ def _stretches(scenario: Scenario) -> Iterator[tuple[float, Plant, float, float,
     """Each new set of conditions in automatic: its time, plant, setpoint, load and changes of gains."""
     plant, setpoint, load, manual = scenario.plant, Conditions(scenario).setpoint, 0.0, False
     changes: dict[str, Any] = {}
-    seen = []
+    seen: dict[Hashable, list[Plant]] = {}
     due = events_by_step(scenario)
     for k in sorted({0, *due}):
         passed: list[float] = []  # by a profile
@@ -135,6 +125,9 @@ def _stretches(scenario: Scenario) -> Iterator[tuple[float, Plant, float, float,
             changes = {**changes, **event.controller}
             manual = event.manual is not None or (manual and not event.automatic)
         for each in (*sorted({min(passed), max(passed)} if passed else ()), setpoint):
-            if not manual and (conditions := (plant, each, load, changes)) not in seen:
-                seen.append(conditions)
-                yield round(k * scenario.dt, 12), *conditions
+            if manual:
+                continue
+            alike = seen.setdefault((repr(plant), each, load, repr(sorted(changes.items()))), [])
+            if plant not in alike:
+                alike.append(plant)
+                yield round(k * scenario.dt, 12), plant, each, load, changes

@@ -11,6 +11,12 @@ from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.inputs.files import read_text
 
 _MAX_BYTES = 5_000_000
+# The parser's time and memory grow with the square of a dotted key's parts.
+_MAX_PARTS = 20
+_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_LONG_KEY = re.compile(
+    rf"(?:^[ \t]*+\[{{0,2}}|[{{,])(?:[ \t]*+{_PART}[ \t]*+\.){{{_MAX_PARTS}}}", re.MULTILINE
+)
 
 # What a line that is not TOML looks like, and the remedy. The first match wins.
 _SLIPS = (
@@ -32,6 +38,12 @@ _SLIPS = (
 def read_toml(path: Path, name: str) -> dict[str, Any]:
     """The file's tables. A syntax error calls it by `name`."""
     text = read_text(path, max_bytes=_MAX_BYTES)
+    if found := _LONG_KEY.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        raise InputError(
+            f"{name}: line {line} has a key of more than {_MAX_PARTS} dotted parts; "
+            "check that this is a scenario file"
+        )
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from steadyloop_sim.analysis.operating import resolution
+from steadyloop_sim.plants.base import Floats
 from steadyloop_sim.runs.trace import Trace
 from steadyloop_sim.scenario.tables import Event
 from steadyloop_sim.scenario.timeline import events_by_step
@@ -41,17 +41,13 @@ def never_reached(trace: Trace) -> Iterator[str]:
     scenario = trace.scenario
     if trace.tripped or trace.stopped or scenario.wraps or not trace.steps:
         return
-    visible = 3 * scenario.sensor.noise + 2 * resolution(scenario) + scenario.controller.get("deadband", 0)
-    goals, missed, manual = list(_goals(trace)), [], _in_manual(trace)
+    visible = 3 * scenario.sensor.noise + 2 * scenario.resolution + scenario.controller.get("deadband", 0)
+    goals, missed = list(_goals(trace)), []
     ways = np.diff([trace.y[0], *(goal.setpoint for goal in goals)])
     origin = float(trace.y[0])
-    for at, (goal, way) in enumerate(zip(goals, ways, strict=True)):
-        turns = (later for later in range(at + 1, len(goals)) if ways[later] * way < 0)
-        following = next(turns, len(goals)) + 1 if way else 0
-        end = goals[following].start if following < len(goals) else trace.steps
-        y = trace.y[goal.start : end]
-        if way and len(y) and not manual[goal.start : end].any():
-            nearest = float(y.max() if way > 0 else y.min())
+    extremes = _nearest(trace, goals, ways)
+    for at, (goal, way, nearest) in enumerate(zip(goals, ways, extremes, strict=True)):
+        if nearest is not None:
             short = (goal.setpoint - nearest) * np.sign(way)
             if short > max(_NEAR * abs(goal.setpoint - origin), visible) + goal.slack:
                 missed.append((goal, nearest))
@@ -66,6 +62,26 @@ def never_reached(trace: Trace) -> Iterator[str]:
             f"y never reached the setpoint {goal.setpoint:g} of t = {goal.start * scenario.dt:g}{others}: "
             f"it came only to {nearest:.4g}; {remedy}"
         )
+
+
+def _nearest(trace: Trace, goals: list[_Goal], ways: Floats) -> list[float | None]:
+    """How far y went towards each goal, in its time; None where that cannot be judged.
+
+    Goals in one direction share the end of their time, so a walk from the last reads each sample twice.
+    """
+    in_manual = np.concatenate([[0], np.cumsum(_in_manual(trace))])
+    starts = [*(goal.start for goal in goals), trace.steps]
+    found: list[float | None] = [None] * len(goals)
+    direction, turn, end, read_from, far = 0.0, len(goals), 0, 0, -np.inf
+    for at in reversed(np.flatnonzero(ways)):
+        if (sign := np.sign(ways[at])) != direction:
+            end = read_from = starts[min(turn + 1, len(goals))]
+            direction, far = sign, -np.inf
+        far = np.max(sign * trace.y[starts[at] : read_from], initial=far)
+        turn, read_from = at, starts[at]
+        if end > read_from and in_manual[end] == in_manual[read_from]:
+            found[at] = float(sign * far)
+    return found
 
 
 def _changes(trace: Trace) -> list[tuple[Event, int, int]]:
@@ -105,9 +121,9 @@ def _goals(trace: Trace) -> Iterator[_Goal]:
 
 
 def _in_manual(trace: Trace) -> NDArray[np.bool_]:
-    manual = np.zeros(trace.steps, dtype=bool)
+    modes = {0: False}
     for k, events in events_by_step(trace.scenario).items():
         for event in events:
-            if event.manual is not None or event.automatic:
-                manual[k:] = not event.automatic
-    return manual
+            if k < trace.steps and (event.manual is not None or event.automatic):
+                modes[k] = not event.automatic
+    return np.repeat(list(modes.values()), np.diff([*modes, trace.steps]))

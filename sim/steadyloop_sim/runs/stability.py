@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from steadyloop_sim.analysis.operating import resolution
 from steadyloop_sim.plants.base import Floats
 from steadyloop_sim.runs.trace import Trace
 from steadyloop_sim.runs.windows import Window, windows
@@ -44,7 +43,7 @@ def instability(trace: Trace) -> str | None:
 def _oscillation(window: Window, scenario: Scenario, switched: bool) -> str | None:
     """A steady swing of y that the sensor cannot account for, or one of u over half its range."""
     (y_low, y_high), (u_low, u_high) = scenario.y_range, scenario.u_range
-    sensor = 3 * scenario.sensor.noise + 2 * resolution(scenario) + abs(scenario.faults.spike_size)
+    sensor = 3 * scenario.sensor.noise + 2 * scenario.resolution + abs(scenario.faults.spike_size)
     error = window.y - window.r
     if cycle := scenario.wiring.longest_window:  # A relay's ripple is no oscillation of the loop.
         count = max(min(round(cycle / scenario.dt), len(error) // 2), 1)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from steadyloop_sim.analysis.operating import resolution
 from steadyloop_sim.plants.base import Floats
 from steadyloop_sim.runs import metrics
 from steadyloop_sim.runs.following import under_way
@@ -54,7 +53,7 @@ def windows(trace: Trace) -> Iterator[Window]:
 
 def figures(window: Window, scenario: Scenario) -> EventMetrics:
     t, y, target = window.t, window.y, float(window.r[-1])
-    visible, noise = 2 * resolution(scenario), _NOISE_BAND * scenario.sensor.noise
+    visible, noise = 2 * scenario.resolution, _NOISE_BAND * scenario.sensor.noise
     found: dict[str, Any] = {}
     if window.manual:
         kind = "manual"

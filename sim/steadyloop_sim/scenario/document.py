@@ -48,8 +48,8 @@ class Scenario(ScenarioModel):
         """Build the plant and the controller, and try every event, so that a run cannot fail on them."""
         controller = self.build_controller()
         conditions = Conditions(self)
-        for event in sorted(self.events, key=lambda event: event.t):
-            with checks.within(f"{self._place}event {self.events.index(event) + 1}: "):
+        for index, event in sorted(enumerate(self.events, 1), key=lambda numbered: numbered[1].t):
+            with checks.within(f"{self._place}event {index}: "):
                 check_controller_takes(event, controller)
                 if (law := conditions.change(event, self.step_at(event.t))) is not None:
                     with checks.within("controller: ", ValueError):

@@ -12,6 +12,7 @@ from steadyloop_sim.scenario import Scenario
 __all__ = ["built_in_scenarios", "load_scenario"]
 
 BUILT_IN = Path(__file__).with_name("built_in")
+MAX_EVENTS = 100_000
 
 
 def built_in_scenarios() -> list[str]:
@@ -28,7 +29,13 @@ def load_scenario(source: StrPath | Scenario, *, gains: bool = True) -> Scenario
         return source
     name = os.fspath(source)
     path = _find(name)
-    return Scenario.from_dict(read_toml(path, name), source=name, folder=path.parent, gains=gains)
+    data = read_toml(path, name)
+    if isinstance(events := data.get("event"), list) and len(events) > MAX_EVENTS:
+        raise InputError(
+            f"{name}: has {len(events):,} events, and the limit is {MAX_EVENTS:,}; "
+            "split it, or use a ramp or a profile"
+        )
+    return Scenario.from_dict(data, source=name, folder=path.parent, gains=gains)
 
 
 def _find(name: str) -> Path:

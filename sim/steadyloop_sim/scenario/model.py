@@ -175,6 +175,20 @@ class ScenarioModel(checks.Record):
         with checks.within("sensor.", ValueError):
             return sensing_of(self.sensor, self.dt, self.y_range, self.wraps)
 
+    @cached_property
+    def resolution(self) -> float:
+        """One step of the sensor: where that varies, the largest at any setpoint."""
+        low, high = self.y_range
+        own = max(map(self.sensing.step_near, self.setpoints or [(low + high) / 2]))
+        return max(own, (high - low) / ((1 << self.sensing.bits) - 1))
+
+    @cached_property
+    def longest_model_delay(self) -> float:
+        """The longest `delay` that the controller's table, its points or any event gives the law."""
+        tables = [self.controller, *self.controller.get("points", ())]
+        tables += [event.controller for event in self.events]
+        return max((each["delay"] for each in tables if type(each.get("delay")) in (int, float)), default=0)
+
     @property
     def sensor_period(self) -> float:
         """The seconds between readings; or 0 if every sample has a new one."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from steadyloop_sim.analysis.margins import NOISY, Margins
-from steadyloop_sim.analysis.operating import OperatingPoint, noise_scale, resolution, uncertain_points
+from steadyloop_sim.analysis.operating import OperatingPoint, noise_scale, uncertain_points
 from steadyloop_sim.laws.record import Keywords
 from steadyloop_sim.linear.frequency import OpenLoop
 from steadyloop_sim.linear.small_signal import NotLinear
@@ -123,7 +123,7 @@ def offset(run: Run) -> float:
         return 0.0
     caused = abs(run.error[run.scenario.step_at(last.t) :]).max()
     sensor = run.scenario.sensor
-    step = resolution(run.scenario) if run.scenario.sensing.driver else (high - low) * 2.0**-sensor.bits
+    step = run.scenario.resolution if run.scenario.sensing.driver else (high - low) * 2.0**-sensor.bits
     visible = 3 * sensor.noise + max(2 * step, (high - low) * 1e-3)
     return last.final_error * (
         last.final_error > max(caused / 2, visible + run.scenario.controller.get("deadband", 0))

@@ -5,7 +5,7 @@ import pytest
 
 from steadyloop_host import Wiring, export, run_on_pins
 from steadyloop_host.cli import main
-from steadyloop_sim import simulate
+from steadyloop_sim import load_scenario, simulate
 from steadyloop_sim.inputs.errors import InputError
 from support.micropython import pico_image
 from support.scenarios import MOVE, axis, bath, servo
@@ -73,3 +73,12 @@ def test_an_asyncio_export_moves_an_encoder_beyond_its_range_as_the_simulation_d
     run = run_on_pins(scenario, asyncio=True, image=pico_image())
     np.testing.assert_allclose(run.y, simulate(scenario).y, atol=0.02)
     assert (run.y[-1], run.tripped, run.missed_deadlines) == (pytest.approx(7, abs=0.05), None, 0)
+
+
+@pytest.mark.parametrize(("count", "more"), [(12_000, {}), (600, {"limits": (-4, 4.123456789)})])
+def test_a_program_that_a_pico_cannot_load_is_refused(count, more):
+    events = [{"t": 2.0 * k, "setpoint": k / count + 0.1234567, **more} for k in range(count)]
+    scenario = load_scenario("pid").replace(duration=2.0 * count, events=events)
+    with pytest.raises(InputError, match="the limit on an RP2040 is 120 kB"):
+        export(scenario)
+    assert "loop.serve" in export(scenario.replace(events=events[: count // 2]), guard=False)

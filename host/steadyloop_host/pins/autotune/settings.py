@@ -6,7 +6,6 @@ from typing import Any
 
 from steadyloop.loops.autotuner import Relay
 from steadyloop_host.pins.rehearsal import acts_in_reverse, rehearse, ripple
-from steadyloop_sim.analysis.operating import resolution
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.linear.small_signal import NotLinear, small_signal
@@ -53,7 +52,7 @@ def choose_settings(
     setpoint = checks.number("setpoint", setpoint)
     chosen = hysteresis is not None
     if not chosen:
-        hysteresis = max(3 * scenario.sensor.noise, resolution(scenario), least_hysteresis * (y_high - y_low))
+        hysteresis = max(3 * scenario.sensor.noise, scenario.resolution, least_hysteresis * (y_high - y_low))
     hysteresis = checks.number("hysteresis", hysteresis, least=0)
     if (
         not max(y_limits[0], y_low)
