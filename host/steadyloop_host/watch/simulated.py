@@ -214,9 +214,9 @@ class SimulatedLoop(LiveLoop):
         if self.state.mode != "stopped":
             self.state.tripped = self._plant.tripped = None
 
-    def _describe(self, description: str) -> None:
+    def _describe(self, description: str, loops: int) -> None:
         """A board's floats may be shorter than the scenario's."""
-        super()._describe(description)
+        super()._describe(description, loops)
         names = ("name", "dt", "y_range", "u_range", "y_unit", "u_unit")
         known = {name: getattr(self.scenario, name) for name in names}
         known |= {"safe": self.scenario.safe_output, "wiring": self.scenario.wiring.to_dict()}
