@@ -71,7 +71,11 @@ def find(name: str) -> "Any":
 
 
 def law_class(law: str) -> "Any":
-    """The class that a scenario's `law =` names."""
+    """The class of a law, by its name in a scenario.
+
+    Args:
+        law (text): The name, such as "pid".
+    """
     for row in rows(True, f"{law} "):
         if row[0] == law:
             return find(row[2])

@@ -26,7 +26,7 @@ from steadyloop_sim.inputs.errors import InputError
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    args = _parser(words).parse_args(words)
+    args = command_parser(words).parse_args(words)
     try:
         with warnings.catch_warnings(), json_only() if args.json else nullcontext():
             warnings.showwarning = _show_warning
@@ -43,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return PIPE_CLOSED
 
 
-def _parser(words: list[str]) -> argparse.ArgumentParser:
+def command_parser(words: list[str]) -> argparse.ArgumentParser:
     """Build the parser, importing only the subcommand that `words` names."""
 
     class Parser(argparse.ArgumentParser):
@@ -54,8 +54,9 @@ def _parser(words: list[str]) -> argparse.ArgumentParser:
 
     parser = Parser(
         prog="steadyloop",
-        description="Integer control laws for MicroPython, checked in the loop.",
-        epilog="Exit status: 0 done, 1 an expectation failed, 2 bad input, 3 the board or the link failed.",
+        description="Integer control loops for MicroPython, with hardware-in-the-loop (HIL) tests.",
+        epilog="Exit status: 0 done, 1 a limit was broken, 2 bad input or a file that cannot be written, "
+        "3 the board or the link failed, 130 interrupted.",
     )
     parser.add_argument("--version", action="version", version=f"steadyloop {__version__}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -66,7 +67,7 @@ def _parser(words: list[str]) -> argparse.ArgumentParser:
             command.add_arguments(subparser)
             subparser.set_defaults(_main=command.main, json=False)
             if name not in ("serve", "watch"):
-                subparser.add_argument("--json", action="store_true", help="print one JSON value only")
+                subparser.add_argument("--json", action="store_true", help="print the result as JSON")
     return parser
 
 

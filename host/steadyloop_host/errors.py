@@ -4,7 +4,11 @@ from typing import Any
 
 
 class BoardError(RuntimeError):
-    """The board or the link to it failed. The message names the cause and the remedy."""
+    """Raised when the board or the link fails. The message gives the cause and the remedy.
+
+    Attributes:
+        run (Run): The trace so far, or None if no run had begun.
+    """
 
     run: Any = None  # the `Run` so far, if it failed during a run
 

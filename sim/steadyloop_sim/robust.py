@@ -46,10 +46,21 @@ class Trial:
 
 @dataclass(frozen=True, kw_only=True)
 class Robustness:
-    """`trials` is the Monte Carlo sweep, and `y_envelope` and `u_envelope` its lowest and highest traces.
+    """Returned by `robustness`.
 
-    `cases` and `runs` hold "nominal", "mismatch", and the "worst" of the mismatch and the sweep.
-    `notes` explain any factor that is further off than the spread.
+    Attributes:
+        scenario (Scenario): The loop.
+        spread (%): The largest change of a parameter.
+        seed (integer): The seed of the sweep.
+        cases (dict): The figures of "nominal", "mismatch" and "worst".
+        runs (dict): The `Run` of each of those.
+        trials (list): The figures of each run of the Monte Carlo sweep.
+        y_envelope (y): The sweep's lowest and highest output at each sample.
+        u_envelope (u): The same for the input.
+        warnings (texts): What needs attention.
+        notes (texts): Why any factor is further off than the spread.
+        share_passed (ratio): The share of the sweep that is stable, settles and meets [expect].
+        passed (flag): Whether every run does.
     """
 
     scenario: Scenario
@@ -115,10 +126,17 @@ def robustness(
     vary: Collection[str] = (),
     progress: Callable[[int, int], object] | None = None,
 ) -> Robustness:
-    """Run the scenario with the plant's parameters, or those in `vary`, off by up to `spread` per cent.
+    """Run the same controller on plants that differ from its model, and return a `Robustness`.
 
-    The mismatch has them all off by that much: for a linear plant in the papers' directions, and otherwise
-    in the worst. The sweep draws each one uniformly and on its own.
+    The other parameters are as in `tune`.
+
+    Args:
+        spread (%): The largest change of a parameter. Default: 10.
+        runs (count): The runs of the Monte Carlo sweep. Default: 200.
+        seed (integer): The same seed gives the same sweep. Default: 0.
+        vary (texts): The keys of [plant] to vary. Default: all, except the starting state and those that are
+            0.
+        progress (function): Called with the runs done and their total. Default: none.
     """
     scenario = with_plain_plant(load_scenario(scenario).check())
     share = checks.number("spread", spread, above=0, most=99) / 100

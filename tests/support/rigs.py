@@ -163,5 +163,7 @@ class Unpluggable(DesktopRig):
 
     def write(self, data):
         if not self.plugged:
-            raise BoardError("lost the board on the test's rig: it was unplugged, or it reset.")
+            raise BoardError(
+                "lost the connection to the board on the test's rig: it was unplugged, or it reset."
+            )
         super().write(data)

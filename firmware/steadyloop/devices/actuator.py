@@ -10,10 +10,13 @@ if TYPE_CHECKING:
 
 
 class Actuator:
-    """Calls `function(u)` with u in its own units. That float allocates, so its loop's timer is soft.
+    """Makes any driver the output of a loop.
 
-    A `machine.PWM` in the function's place gets a duty of 0 to 100 % over `u_range`, and allocates nothing.
-    With `min_drive`, the output is 0 or at least that.
+    Args:
+        function (u): It is called with u as a float. That allocates, so the loop uses a soft timer. Or a
+            `machine.PWM`, which gets a duty of 0 to 100 % over `u_range` with no allocation.
+        min_drive (u): The output is 0, or at least this. It goes on when u reaches half of this, and off when
+            u falls to a quarter. Default: 0.
     """
 
     def __init__(self, function: "Any", *, min_drive: float = 0) -> None:

@@ -21,11 +21,18 @@ _VOLT = const(15625)  # as a level, from `read_uv`
 
 
 class Analog(Driver):
-    """`adc` is a `machine.ADC`. `table` is pairs of volts and y, with straight lines between and beyond them.
+    """A voltage on the ADC, with a calibration table.
 
-    With no table, the ADC's full scale spans `y_range`. A reading is the mean of `oversample` conversions.
-    `vref` is the volts of full scale; an ESP32 has its own calibration instead. An input at a rail is a
-    missing reading, unless the table reaches that rail.
+    An input at a supply rail is a missing reading, unless the table reaches that rail. The other parameters
+    are as in `Sensor`.
+
+    Args:
+        adc (machine.ADC): The input.
+        table (V, y): Pairs of volts and y, with straight lines between and beyond them. Default: none, so the
+            ADC's full scale spans `y_range`.
+        oversample (count): The conversions that are averaged for one reading, up to 256. Default: 1.
+        vref (V): The ADC's full scale, and a divider's supply. An ESP32 reads volts by its own calibration,
+            `read_uv`. Default: 3.3.
     """
 
     FAULTS = (

@@ -47,7 +47,7 @@ class Driver:
         self._take: Any = _unused  # An object's own attribute is found sooner than a method.
 
     def read(self) -> float:
-        """A reading in y's units; while its loop runs, that loop's last. Raises OSError if there is none."""
+        """One reading, or `OSError` with the reason. While the loop runs, its last reading."""
         if self._loop and self._loop.running:  # The bus is then the timer's.
             value = None if self._last is None else self._loop.y
         else:

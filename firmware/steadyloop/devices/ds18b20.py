@@ -30,10 +30,16 @@ _RANGE = const(5)
 
 
 class DS18B20(Digital):
-    """`pin` is a `machine.Pin`, or a `onewire.OneWire`. `rom` picks one of several probes on it.
+    """A 1-Wire temperature probe with its own supply; parasite power is not supported. y is in Celsius.
 
-    One sample starts a conversion and a later one reads it. Each bit less than 12 halves the wait.
-    A reading keeps the processor for 10 ms, or 20 ms with `rom`, so its loop's timer is soft.
+    One sample starts a conversion and a later one reads it. A reading takes the processor for 10 ms, or 20 ms
+    with `rom`. So the loop uses a soft timer, and `dt` must be at least twice that time. The other parameters
+    are as in `Sensor`.
+
+    Args:
+        pin (machine.Pin): The data pin, or a `onewire.OneWire`.
+        rom (bytes): One of several probes, from `onewire.OneWire(pin).scan()`. Default: the only one.
+        bits (bits): 9 to 12. Each bit less doubles the step and halves the conversion time. Default: 12.
     """
 
     FAULTS = (

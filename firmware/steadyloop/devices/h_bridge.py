@@ -12,10 +12,13 @@ _EVEN = (-1, 1)  # until a loop says otherwise
 
 
 class HBridge:
-    """Drives `forward` for u above 0 and `backward` for u below; each is a `machine.PWM`. At 0 both are low.
+    """Drives a motor both ways, on two PWMs. Both are low at u = 0.
 
-    A duty of 100 % is the larger end of `u_range`, which it learns from its loop. With `min_drive`, in u's
-    units, the drive is 0 or at least that.
+    Args:
+        forward (machine.PWM): Carries u above 0.
+        backward (machine.PWM): Carries u below 0.
+        u_range (u): Its larger end is a duty of 100 %. Its 0 must be where the law's is. Default: the loop's.
+        min_drive (u): The drive is 0, or at least this. Default: 0.
     """
 
     def __init__(

@@ -40,12 +40,22 @@ _switch, _owe = SlowPWM.switch, SlowPWM.owe
 
 
 class HeatCool:
-    """Each side is a `SlowPWM`, a `machine.PWM`, an `Actuator`, or a `machine.Pin` that is simply on or off.
+    """Split-range control: u above 0 heats, and u below 0 cools.
 
-    Both are off at u = 0, and a sample passes between one going off and the other on. `gain`, `min_on` and
-    `min_off` are one number, or a pair for the heater and the cooler. `dead_zone` is in u's units.
-    The cooler first starts after `start_delay` seconds. That is by default its least off time, since a
-    power cut may just have stopped it. Only a loop that stops cuts `min_on` short.
+    The two are never on together, and one sample passes between them. A pair of numbers is for the heater and
+    the cooler; one number is for both.
+
+    Args:
+        heat (actuator): A `SlowPWM`, a `machine.PWM`, an `Actuator`, or a `machine.Pin` for on and off.
+        cool (actuator): The same, for the cooler.
+        gain (ratio): A side's drive is gain (|u| - dead_zone) / (its end of `u_range` - dead_zone). Give the
+            weaker side more. Default: 1.
+        dead_zone (u): Both are off while |u| is under this. Default: 0.
+        min_on (s): The minimum on time. Only a stop or a trip shortens it. Default: 0, or a `SlowPWM`'s
+            `least`.
+        min_off (s): The minimum off time, also across a restart. Default: 0, or a `SlowPWM`'s `least`.
+        start_delay (s): The wait before the cooler first starts, since a power cut may just have stopped a
+            compressor. Default: the cooler's `min_off`.
     """
 
     def __init__(

@@ -17,7 +17,7 @@ _TO_SUPPLY = const(5)
 
 
 class MAX31855(Thermocouple):
-    """`spi` is a `machine.SPI`, and `cs` a `machine.Pin`."""
+    """A thermocouple on a MAX31855. y is in degrees Celsius. The parameters are as in `MAX6675`."""
 
     FAULTS = FAULTS + (
         "the SPI bus reads all zeros, so check the converter's power and its SO wire",

@@ -14,7 +14,14 @@ _ZEROS = const(3)
 
 
 class MAX6675(Thermocouple):
-    """`spi` is a `machine.SPI`, and `cs` a `machine.Pin`. A read stops a conversion, so reads are paced."""
+    """A type K thermocouple on a MAX6675. y is in degrees Celsius.
+
+    A read stops a conversion, so the driver waits for each. The other parameters are as in `Sensor`.
+
+    Args:
+        spi (machine.SPI): The bus, in mode 0 at up to 4 MHz. Several converters can share it.
+        cs (machine.Pin): The chip select.
+    """
 
     FAULTS = FAULTS + (
         "the SPI bus reads all zeros, so check the converter's power and its SO wire; or it is 0 C or colder",

@@ -26,13 +26,22 @@ _units = [8]  # The ESP32's pulse counters from this one up are taken. Other pro
 
 
 class Quadrature(Digital):
-    """`a` and `b` are `machine.Pin`s, and y rises while A leads B. `counts` is the edges in one unit of y.
+    """An incremental encoder. y rises while A leads B, so swap the pins to reverse it.
 
-    y is the position, which starts at `position`. With `speed`, it is the change of that in a second, over
-    each `period`. `counter` says what counts the edges: "pio", "pcnt" or "irq".
+    The other parameters are as in `Sensor`.
 
-    `travel` is (low, high), for positions beyond the loop's `y_range`. That is then only the width of the
-    errors that the law can tell apart, and it moves with the setpoint.
+    Args:
+        a (machine.Pin): Phase A.
+        b (machine.Pin): Phase B.
+        counts (edges/y): The edges in one unit of y. All four edges of a cycle count. Default: 1.
+        speed (flag): y is the change of position per second. A longer `period` makes it finer. Default:
+            False.
+        position (y): The position at the start. A restart of the loop keeps the count. Default: 0.
+        travel (y): The lowest and the highest position, for more edges than 16 bits hold. The law's `y_range`
+            is then only a width, which moves with the setpoint. Default: none.
+
+    Attributes:
+        counter (text): What counts the edges: "pio", "pcnt" or "irq".
     """
 
     def __init__(
@@ -66,7 +75,7 @@ class Quadrature(Digital):
         self._at, self._tick, self._nominal = ticks_us(), 1, 1
 
     def position(self) -> float:
-        """As of the last reading, also with `speed`."""
+        """The position at the last reading, also with `speed`."""
         return (self.w[_EDGES] - _FURTHEST) / self._per_unit
 
     def _value(self) -> float:

@@ -11,9 +11,17 @@ if TYPE_CHECKING:
 
 
 class Sensor(Driver):
-    """Calls `function()` for y, in y's units, every `period` seconds or else at every sample.
+    """Makes any driver the sensor of a loop. Every other sensor has its attributes and `read` too.
 
-    None, NaN, infinity or an exception is a missing reading. Floats allocate, so its loop's timer is soft.
+    Args:
+        function (y): Returns the measurement. None, NaN, infinity or an exception is a missing reading.
+            Floats allocate, so the loop uses a soft timer.
+        period (s): The time between readings, rounded up to whole samples. In between, the last reading is
+            repeated. Default: `dt`, or the part's conversion time if that is longer.
+
+    Attributes:
+        errors (count): The readings that failed.
+        fault (text): The reason for the last failure.
     """
 
     _hard = False

@@ -22,10 +22,16 @@ _OWED = const(4)  # times _FULL, and signed
 
 
 class SlowPWM:
-    """Switches `pin`, a relay or an SSR, on once in every `window` seconds, for u's share of that time.
+    """Time-proportional output for a relay or an SSR: on once in each window, for u's share of that time.
 
-    It counts the loop's samples, and learns `dt` from its loop. No pulse and no gap is shorter than `least`
-    seconds. What that or the sampling leaves over is made up in later windows, so the mean is u's.
+    Time that `least` or the sampling leaves over is added to later windows, so the mean is right. When the
+    loop stops, the pin goes off at once, or on if `safe` is the top of `u_range`.
+
+    Args:
+        pin (machine.Pin): The output.
+        window (s): The cycle time: 2 to 30,000 samples.
+        dt (s): Needed only outside a loop, where you call the object with counts. Default: the loop's.
+        least (s): The minimum on time and off time. Default: 0.
     """
 
     def __init__(

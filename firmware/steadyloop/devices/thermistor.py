@@ -22,10 +22,17 @@ _OPEN = "the thermistor is open, or too cold for its divider"
 
 
 class Thermistor(Analog):
-    """Give `r25` and `beta` from its data sheet, or `points`: three pairs of degrees and ohms.
+    """An NTC thermistor in a voltage divider. y is in degrees Celsius.
 
-    It lies between the ADC's pin and ground, under a resistor of `pullup` ohms from `vref`.
-    Or give `pulldown`, if the resistor goes to ground and the thermistor to `vref`.
+    The other parameters are as in `Analog`.
+
+    Args:
+        r25 (ohm): Its resistance at 25 degrees. Default: 10000.
+        beta (K): Its B value. Default: 3950.
+        points (degrees, ohm): Three pairs for the Steinhart-Hart equation, in place of those two. Default:
+            none.
+        pullup (ohm): The resistor from `vref` to the pin, with the thermistor to ground. Default: 10000.
+        pulldown (ohm): Or the resistor from the pin to ground, with the thermistor to `vref`. Default: none.
     """
 
     _tolerance = 0.04

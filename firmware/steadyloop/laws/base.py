@@ -57,7 +57,12 @@ _NO_FEED = const(0x10000)
 
 
 def to_counts(value: float, span: "tuple[float, float]") -> int:
-    """The nearest count to `value`, where 0 to 65535 covers `span`. Clamps."""
+    """Convert a value to the nearest count, from 0 to 65535.
+
+    Args:
+        value (y or u): The value. One outside `span` is clamped.
+        span (y or u): The low and the high end, such as a law's `y_range`.
+    """
     if value != value:
         raise ValueError("NaN has no count")
     counts = (value - span[0]) / (span[1] - span[0]) * 65535
@@ -65,7 +70,12 @@ def to_counts(value: float, span: "tuple[float, float]") -> int:
 
 
 def from_counts(counts: int, span: "tuple[float, float]") -> float:
-    """The value of a count, where 0 to 65535 covers `span`."""
+    """Convert counts to a value in engineering units.
+
+    Args:
+        counts (counts): From 0 to 65535.
+        span (y or u): The low and the high end, such as a law's `u_range`.
+    """
     return span[1] if counts == 65535 else span[0] + (span[1] - span[0]) * (counts / 65535)
 
 
@@ -80,11 +90,21 @@ class Law:
     wrap = False
 
     def step(self, r: int, y: int) -> int:
-        """One sample, in counts: 0 to 65535 span `y_range` and `u_range`. Never allocates or raises."""
+        """Take one sample, and return the output in counts. It allocates nothing, and clamps its inputs.
+
+        Args:
+            r (counts): The setpoint: 0 to 65535 span `y_range`.
+            y (counts): The measurement.
+        """
         raise NotImplementedError
 
     def update(self, r: float, y: float) -> float:
-        """One sample, in engineering units."""
+        """Take one sample in engineering units, and return the output. This is slower than `step`.
+
+        Args:
+            r (y): The setpoint.
+            y (y): The measurement.
+        """
         low, high = span = self.y_range
         size = high - low
         if self.wrap is True:
@@ -97,14 +117,22 @@ class Law:
         return from_counts(self.step(to_counts(r, span), to_counts(y, span)), self.u_range)
 
     def reset(self, u: "float | None" = None, *, bumpless: bool = True) -> None:
-        """Start again: as new, or from the output `u`, which the next step returns whatever the error.
+        """Start again, as new or from a given output.
 
-        With `bumpless=False` the law starts at rest at `u`, and an error acts at once.
+        Args:
+            u (u): The output to start from. Default: 0, or the nearest end of `u_range`.
+            bumpless (flag): The next output is exactly the given `u`, whatever the error (bumpless transfer).
+                If false, the law starts at rest at `u`, and an error acts at once. Default: True.
         """
         self.resume(to_counts(u or 0, self.u_range), bumpless and u is not None)
 
     def resume(self, u: int, bumpless: bool = True) -> None:
-        """`reset(u)` in counts. Never allocates."""
+        """`reset` in counts. It allocates nothing.
+
+        Args:
+            u (counts): The output to start from.
+            bumpless (flag): As for `reset`. Default: True.
+        """
         w, layout = self.w, self._layout
         extras = layout[_EXTRAS]
         # Twice, since a sample in the first pass carries old state into words that are already clear.
@@ -116,14 +144,33 @@ class Law:
             w[extras + _FLAGS] |= _MOVED  # The new integrator has yet to see the limits.
 
     def adopt(self, other: "Law") -> None:
-        """Carry on with the gains of `other`, a law of the same class, dt and ranges, without a bump."""
+        """Take the gains of another law, without a bump.
+
+        Args:
+            other (law): It has the same class, `dt`, ranges and `wrap`.
+        """
         _seldom().adopt(self, other)
 
 
 class IntegerLaw(Law):
-    """A law whose `step` is a kernel, built from parts. Its constructor ends with `fixed_point.build`.
+    """The base class of the built-in laws, and of a law that you build from parts.
 
-    The main program may call any method while a timer steps the law.
+    Every built-in law has the methods below. The main program may call them while a timer steps the law. A
+    setting that does not fit the integers raises `ValueError`, whose message starts with its name.
+
+    Args:
+        dt (s): The sample period. A law reads no clock, so call it at this rate.
+        y_range (y): The low and the high measurement, which are counts 0 and 65535.
+        u_range (u): The low and the high output, which are counts 0 and 65535. The output saturates there.
+        anti_windup (text): "conditional", "back-calculation" or "none". Default: "conditional".
+        slew (u/s): The rate limit of the output. Default: none.
+        deadband (y): A smaller error counts as 0, and a larger one as this much less. Default: 0.
+        wrap (flag): `y_range` is a circle, and the error takes the short way round. `weight` must then be 1.
+            Default: False.
+
+    Attributes:
+        gains (dict): The keywords that were given, without `dt` and the ranges.
+        term_names (texts): The names of the terms, in the order of `terms_counts`.
     """
 
     gains: "dict[str, Any]" = {}  # noqa: RUF012  # the keywords that were given, but for dt and the ranges
@@ -151,23 +198,43 @@ class IntegerLaw(Law):
         object.__setattr__(self, name, value)
 
     def retune(self, **gains: "Any") -> None:
-        """Change these keywords and keep the rest, without a bump."""
+        """Change some keywords and keep the rest, without a bump.
+
+        A subclass must take all of them, with `dt` and the ranges, as keywords. If it does not, use `adopt`.
+
+        Args:
+            **gains (keywords): Keywords of the constructor, such as `kp=3`.
+        """
         _seldom().retune(self, gains)
 
     def limit(self, low: "float | None", high: "float | None") -> None:
-        """Keep u from `low` to `high`, inside `u_range`, from the next sample on. None is that end of it."""
+        """Limit the output from the next sample on. The limits act before `slew`, and on the integrator too.
+
+        Args:
+            low (u): The lower limit, inside `u_range`. None is the end of that range.
+            high (u): The upper limit, or None.
+        """
         _seldom().limit(self, low, high)
 
     def feed(self, u: float) -> None:
-        """Add `u` to the output, inside the limits, until the next call."""
+        """Set the feed-forward. It is added to the output, inside the limits, until the next call.
+
+        Args:
+            u (u): The feed-forward, of either sign.
+        """
         _seldom().feed(self, u)
 
     def terms(self) -> "dict[str, float]":
-        """The last sample's parts of u, by name."""
+        """The terms of the last output by name, such as `p`. `feed` is left out while it is 0."""
         return _seldom().terms(self)
 
     def limit_counts(self, low: int, high: int) -> None:
-        """`limit`, in counts. Never allocates."""
+        """`limit` in counts. It allocates nothing.
+
+        Args:
+            low (counts): The lower limit.
+            high (counts): The upper limit.
+        """
         if (low | high) >> 16 or low > high:
             raise ValueError("limits must be counts, low then high")
         w, at, limits = self.w, self._layout[_EXTRAS], self._limits
@@ -182,7 +249,11 @@ class IntegerLaw(Law):
             self._successor.limit_counts(low, high)
 
     def feed_counts(self, u: int) -> None:
-        """`feed`, in counts of either sign: 65535 is the span of `u_range`. Never allocates."""
+        """`feed` in counts. It allocates nothing.
+
+        Args:
+            u (counts): The feed-forward, of either sign. 65535 is the span of `u_range`.
+        """
         if not -65535 <= u <= 65535:
             raise ValueError("feed must be within the span of u_range")
         w, at, feeds = self.w, self._layout[_EXTRAS], self._feeds
@@ -202,7 +273,11 @@ class IntegerLaw(Law):
 
     @micropython.viper
     def terms_counts(self, out: object):  # type: ignore[no-untyped-def]
-        """Put `terms` in `out`, in the order of `term_names`: counts, within +-2^29. Never allocates."""
+        """`terms` in counts, within +-2^29. It allocates nothing.
+
+        Args:
+            out (array): An `array("i")` that receives them, in the order of `term_names`.
+        """
         w = ptr32(self.w)
         k = 0
         for at in self._layout[_TERMS]:

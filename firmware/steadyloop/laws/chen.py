@@ -5,7 +5,14 @@ from steadyloop.laws.base import IntegerLaw
 
 
 class ChenAdaptive(IntegerLaw):
-    """Chen and Peng's law, with slope `m` and learning rate `eta`."""
+    """Chen and Peng's adaptive controller: u = middle + span / 2 x tanh(m (e - bias) / 2), over `u_range`.
+
+    The other parameters are as in `IntegerLaw`.
+
+    Args:
+        eta (y/s): The rate at which the bias learns. About ki / (kp m) for a PI law's gains.
+        m (1/y): The slope. About 4 kp divided by the span of `u_range`.
+    """
 
     step = step
     _layout = LAYOUT

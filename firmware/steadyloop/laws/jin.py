@@ -5,9 +5,13 @@ from steadyloop.laws.base import IntegerLaw
 
 
 class JinNPID(IntegerLaw):
-    """Jin and Son's law. `width` holds until the setpoint first changes.
+    """Jin and Son's nonlinear PID. It integrates e exp(-e^2 / 2 D^2), where D is the last setpoint change.
 
-    Left out, it is the first error, or the whole of `y_range` if that error is under 1 % of it.
+    The other parameters are as in `PID`.
+
+    Args:
+        width (y): D until the setpoint first changes. Default: the first error, or the span of `y_range` if
+            that error is under 1 % of it.
     """
 
     step = step

@@ -5,7 +5,13 @@ from steadyloop.laws.base import IntegerLaw
 
 
 class KorkmazNPID(IntegerLaw):
-    """Korkmaz's law. `scale` is the error that counts as 1 in erf. The derivative has no filter."""
+    """Korkmaz's nonlinear PID: the gains of `NPID` with f = erf(|e| / scale), and no derivative filter.
+
+    The other parameters are as in `NPID`.
+
+    Args:
+        c2 (u s/y): The extra derivative gain at a large error.
+    """
 
     step = step
     _layout = LAYOUT

@@ -5,7 +5,19 @@ from steadyloop.laws.base import IntegerLaw
 
 
 class NPID(IntegerLaw):
-    """Lee's law. `scale` is the error that counts as 1 in f, so f is near 1 once |e| passes it."""
+    """Lee's nonlinear PID: Kp = a1 + a2 f, Ki = b (1 - f), Kd = c1 + c2 f, f = 1 - exp(-4 (e / scale)^2).
+
+    `a1`, `a2`, `c1` and `c2` have one sign. The other parameters are as in `IntegerLaw`.
+
+    Args:
+        a1 (u/y): The proportional gain at the setpoint.
+        a2 (u/y): The extra proportional gain at a large error.
+        b (u/y/s): The integral gain at the setpoint.
+        c1 (u s/y): The derivative gain at the setpoint.
+        c2 (u s/y): The extra derivative gain at a large error. It acts only while the error grows.
+        n (ratio): The derivative filter's time constant is Kd / (n Kp). From 1 to 500. Default: 10.
+        scale (y): The error from which f is near 1. Default: 1, as in the papers.
+    """
 
     step = step
     _layout = LAYOUT

@@ -5,7 +5,20 @@ from steadyloop.laws.base import IntegerLaw
 
 
 class PID(IntegerLaw):
-    """A PID law. `tf` defaults to a tenth of kd / kp; 0 turns the filter off."""
+    """A PID controller in parallel form, with a derivative filter and setpoint weighting.
+
+    Negative gains give reverse action. The other parameters are as in `IntegerLaw`.
+
+    Args:
+        kp (u/y): The proportional gain.
+        ki (u/y/s): The integral gain. Default: 0.
+        kd (u s/y): The derivative gain. Default: 0.
+        tf (s): The time constant of the derivative filter; 0 for none. Default: kd / kp / 10, or none if kp
+            is 0.
+        weight (ratio): The setpoint weight in the P term. It scales the setpoint's distance from the low end
+            of `y_range`. Default: 1.
+        kick (flag): Differentiate the error, and not only the measurement. Default: False.
+    """
 
     step = step
     _layout = LAYOUT

@@ -142,9 +142,11 @@ def adopt(law: "Any", other: "Any") -> None:
 
 
 def retune_counts(law: "Any", other: "Any") -> None:
-    """`law.adopt(other)` in place, without allocating, for a timer's own code.
+    """`law.adopt(other)` in place and without allocation. Call it from the code that steps the law.
 
-    The two must have the same dt and ranges, and delay lines of the same length. Neither may be a schedule.
+    Args:
+        law (law): The running law. It must not be a `GainSchedule`.
+        other (law): It has the same class, `dt`, ranges and dead time.
     """
     if (
         type(other) is not type(law)

@@ -5,7 +5,20 @@ from steadyloop.laws.base import IntegerLaw
 
 
 class RTDA(IntegerLaw):
-    """RTD-A, with one knob from 0 to 1 each for robustness, tracking, disturbances and aggressiveness."""
+    """RTD-A, a predictive controller with a FOPDT model and four settings from 0 to 1.
+
+    Only `theta_d` may be 1. `theta_r`, `theta_t` and `theta_d` act per sample, so tune them again if `dt`
+    changes. The other parameters are as in `IntegerLaw`.
+
+    Args:
+        gain (y/u): The model's gain.
+        tau (s): The model's time constant.
+        delay (s): The model's dead time. Default: 0.
+        theta_r (ratio): Robustness. Raise it for a wrong model, or for less noise.
+        theta_t (ratio): Tracking. Raise it for a slower approach to a new setpoint.
+        theta_d (ratio): Disturbance rejection. Raise it for a milder response to disturbances.
+        theta_a (ratio): Aggressiveness. Raise it for a longer horizon, and so a gentler controller.
+    """
 
     step = step
     _layout = LAYOUT

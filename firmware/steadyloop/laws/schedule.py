@@ -16,10 +16,18 @@ _ASKED = const(3)
 
 
 class GainSchedule(IntegerLaw):
-    """A law whose gains depend on the operating point.
+    """Gain scheduling: the nearest operating point gives the gains of another law.
 
-    Each of `points` has `at`, in the units of y, and keywords of `law`; `common` holds those that all share.
-    The switch comes `hysteresis` past the middle of two points: by default 1 % of `y_range`.
+    With `wrap`, distance is not measured across the ends of `y_range`, so put a point with the same gains at
+    each end. The other parameters are as in `IntegerLaw`.
+
+    Args:
+        law (text): The law to schedule, such as "pid". In a scenario this key is `base`.
+        points (dicts): Each has `at`, in the unit of y, and keywords of that law.
+        by (text): "setpoint" or "measurement". A measurement switches only after two samples in a row, so a
+            spike does not. Default: "setpoint".
+        hysteresis (y): The switch comes this far past the middle of two points. Default: 1 % of `y_range`.
+        **common (keywords): Keywords for every point. `slew`, `deadband` and `wrap` must be given here.
     """
 
     step = step

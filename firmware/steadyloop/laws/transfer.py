@@ -17,7 +17,11 @@ _LINE = const(4)  # in a law's `_layout`
 
 
 def dump(law: Law) -> "list[int]":
-    """The words of `law`, each from 0 to 2^31 - 1. One with a delay line that has run restarts bumplessly."""
+    """A law as a list of integers from 0 to 2^31 - 1, for `load` in the same Steadyloop version.
+
+    Args:
+        law (law): A built-in law. If its delay line has run, the copy starts again at rest, without a bump.
+    """
     names = [row[2] for row in rows()]
     if type(law).__name__ not in names:
         raise ValueError(f"law must be one of {', '.join(names)}")
@@ -31,7 +35,11 @@ def dump(law: Law) -> "list[int]":
 
 
 def load(words: "list[int]") -> Law:
-    """The law that was dumped. It has no ranges, so only the methods that deal in counts work."""
+    """The law that was dumped. It has no ranges, so only `adopt` and the methods in counts work.
+
+    Args:
+        words (integers): The result of `dump`.
+    """
     laws = rows()
     if len(words) < 3 or not 0 <= words[0] < len(laws) or not 0 < words[2] <= min(words[1], len(words) - 3):
         raise ValueError("words are not the dump of a law")

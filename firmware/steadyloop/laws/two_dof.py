@@ -5,7 +5,18 @@ from steadyloop.laws.base import IntegerLaw
 
 
 class TwoDOF(IntegerLaw):
-    """So's law. `gain`, `taus` and `delay` are the model; `tf` defaults to a tenth of each kd / kp."""
+    """So's 2-DOF controller: one PID for setpoint tracking, one for load rejection, and a model.
+
+    If it adopts another model, that starts at rest. The other parameters are as in `PID`.
+
+    Args:
+        tracking (u/y, u/y/s, u s/y): kp, ki and kd for the setpoint response.
+        rejection (u/y, u/y/s, u s/y): kp, ki and kd for the response to loads.
+        gain (y/u): The model's gain.
+        taus (s): The model's time constants: one to four.
+        delay (s): The model's dead time. Default: 0.
+        tf (s): The time constant of both derivative filters. Default: kd / kp / 10 for each.
+    """
 
     step = step
     _layout = LAYOUT

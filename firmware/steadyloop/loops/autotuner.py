@@ -40,13 +40,24 @@ _MOVED = const(5)  # readings in a row that lay away from the first; three, so t
 
 
 class Relay(Law):
-    """Steps like a law until it is `done`; from then on its output is `safe`, by default 0 within `u_range`.
+    """A relay autotuner. It steps like a law until it is `done`, and then gives the safe output.
 
-    u keeps within `u_limits`. The test ends if y reaches one of `y_limits`, or after `timeout` seconds. Both
-    limits default to the ranges. The relay switches `hysteresis` past the setpoint: by default 0.5 % of
-    `y_range`. Set `reverse` if more u gives less y.
+    The other parameters are as in `IntegerLaw`.
 
-    It also ends if y has not moved after `patience` seconds; docs/autotune.md gives the default.
+    Args:
+        timeout (s): The test fails after this time.
+        u_limits (u): The low and the high level of the relay. Default: `u_range`.
+        y_limits (y): The test fails if y reaches one. y may start beyond one. Default: `y_range`.
+        hysteresis (y): The relay switches this far past the setpoint. Default: 0.5 % of `y_range`.
+        reverse (flag): More u gives less y. Default: False.
+        safe (u): The output after the test. Default: 0, or the nearest end of `u_range`.
+        patience (s): The test fails if y has not moved by the hysteresis in this time, as with a dead sensor.
+            Default: a tenth of `timeout`, or a minute (at most a third of it) if that is longer. A first
+            reading beyond a limit and at an end of `y_range` gets a twentieth, and at most a minute.
+
+    Attributes:
+        done (flag): Whether the test has ended.
+        failure (text): Why there is no result, with the remedy; or None.
     """
 
     def __init__(
@@ -244,7 +255,7 @@ class Relay(Law):
         if self._state == _NO_ANSWER:
             return (
                 f"y was still {reading:.4g} {when}; check the sensor, which may be loose or shorted, and "
-                "then the actuator. If the plant is only slow to answer, raise the patience"
+                "then the actuator. If the plant is only slow to respond, raise the patience"
             )
         if self._state != _TIMED_OUT:
             limit = self._y_limits[self._state == _TOO_HIGH]

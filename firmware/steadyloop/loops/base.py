@@ -134,19 +134,23 @@ class Loop(Setpoint):
         return self._w[OVERRUNS]
 
     def manual(self, u: "float | None" = None) -> None:
-        """Hold the output at `u`, or where it is, and go on measuring. Ends a host's test; obeys its stop."""
+        """Hold the output, and continue to measure. It ends a step test, and does nothing during a Stop.
+
+        Args:
+            u (u): The output. Default: the present one.
+        """
         counts = -1 if u is None else to_counts(number("u", u, *self._u_range), self._u_range)
         self._end_test()
         if not self._overruled():
             self._hold(counts)
 
     def automatic(self) -> None:
-        """Hand the output back to the law, without a bump; unless a host has stopped it, or is testing."""
+        """Return to automatic mode, with bumpless transfer. It does nothing during a Stop or a step test."""
         if not self._overruled():
             self._release()
 
     def reset(self) -> None:
-        """Clear a stored trip and a Stop, and hand the output back to the law."""
+        """Clear a stored trip and a Stop, and return to automatic mode."""
         stopped = self._stopped
         self._clear_stop()
         if stopped:

@@ -55,10 +55,19 @@ class FastSample(Sample):
 
 
 class FastLoop(Loop):
-    """As `PinLoop`, from the ADC on GPIO `adc` to a PWM of period `dt` on GPIO `pwm`.
+    """A loop of up to 100 kHz on the RP2040: ADC, law, guard and PWM run as machine code in an interrupt.
 
-    `pwm=(forward, backward)`, the two pins of one slice, drives an H-bridge as `HBridge` does.
-    The loop stops, with its output at `safe`, when nothing refers to it any more.
+    It has the attributes and methods of `PinLoop`, without `profile` and `move`. It stops, at the safe
+    output, when nothing refers to it any more. The other parameters are as in `PinLoop`.
+
+    Args:
+        law (law): A built-in law, or your own from parts that `flash` has installed. Its `dt` is whole
+            microseconds, from 4 to 1,000.
+        adc (GPIO): 26 to 29. `y_range` spans 0 to 3.3 V.
+        pwm (GPIO): The output, on which `u_range` spans a duty of 0 to 100 %. Or, for an H-bridge, the
+            forward and the backward pin of one PWM slice, such as (16, 17). Both are low at u = 0.
+        guard (Guard): Not a subclass. Its usual patience is five samples, so set `patience` if a longer spike
+            is normal. Default: none.
     """
 
     _new_sample = FastSample

@@ -22,9 +22,20 @@ _LOOK = const(5)  # milliseconds between looks at a FastLoop, whose trip calls n
 
 
 class LoopGroup(Waiting):
-    """A trip or an error in one of `loops` sets every safe output, and the group's waits raise it.
+    """Loops that start and stop together. A trip or an error in one sets every safe output.
 
-    With `stop_all=False` the others run on, and a wait raises only when the last has stopped.
+    It has the four waits of `PinLoop`, which raise that trip or error.
+
+    Args:
+        *loops (loops): Up to eight.
+        stop_all (flag): If false, the others continue, and a wait raises only when the last has stopped.
+            Default: True.
+
+    Attributes:
+        loops (loops): The members.
+        running (flag): Whether any of them runs.
+        done (flag): Whether all ramps, profiles and moves have ended.
+        error (exception): What stopped the first of them. A trip's message starts with that loop's name.
     """
 
     def __init__(self, *loops: "Any", stop_all: bool = True) -> None:

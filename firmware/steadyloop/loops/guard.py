@@ -72,25 +72,40 @@ HELD_BACK_TEXT = "the profile waited for y, which came no nearer the setpoint wi
 
 
 class Tripped(RuntimeError):
-    """A guard has stopped the loop. The message is the cause."""
+    """Raised by a loop's waits when its guard has stopped it. The message is the cause."""
 
 
 class Guard:
-    """Keeps bad readings from the law. Trips if there are too many, or if the plant does not answer u.
+    """Keeps bad readings from the law. It trips if there are too many, or if the plant does not respond.
 
-    Values are in the units of y and u, and in seconds. `steadyloop export` works them all out.
+    Give each loop its own guard. `steadyloop export` works the settings out from a scenario.
 
-    y_limits   (low, high). A reading outside them is bad.
-    max_rate   The fastest that y can move, a second. A reading that is further from the good ones is bad.
-    max_fall   The same for a falling y, if that is slower.
-    noise      How far a good reading may be off besides. By default 2 % of `y_range`.
-    y0         The usual y at the start. With `max_rate`, any other first reading waits for more.
-    patience   For how long readings may be bad. By default five of them.
-    stall      (change, seconds). While u sits at a limit, y must come `change` nearer r in that time.
-    band       An error that is never a stall. With it, a u between its limits is judged too,
-    recovery   and has this time. By default three times the stall's.
-    frozen     (move, seconds). If u moves so far, the reading must change within that time.
-    reverse    Whether more u gives less y. By default the sign of a built-in law's gains.
+    Args:
+        y_limits (y): Low and high. A reading outside them is bad. A limit at the end of `y_range` turns that
+            side off. Default: none.
+        stall (y, s): A change and a time. While u is at a limit, y must come that much nearer to the setpoint
+            in each such time. Default: none.
+        patience (s): How long readings may be bad: at least two samples, and longer than the sensor's
+            `period`. Default: five readings.
+        max_rate (y/s): The fastest that y can move. A reading further from the valid ones is bad. Default:
+            none.
+        max_fall (y/s): The same for a falling y, if that is slower. Default: `max_rate`.
+        noise (y): A margin that is added to what `max_rate` allows. Default: 2 % of `y_range`, plus what y
+            can move between a slow sensor's readings.
+        y0 (y): The usual y at the start. With `max_rate`, another first reading is used only if the next
+            agrees; with `patience`, if all agree for half of that time. Default: none.
+        band (y): An error that is never a stall. With it, progress is also checked while u is between its
+            limits. Default: none.
+        recovery (s): The time for each change of `stall` while u is between its limits. Default: three times
+            the time of `stall`.
+        frozen (u, s): A move and a time. If u moves that far, the reading must change within that time.
+            Default: none.
+        reverse (flag): More u gives less y. Set it for a law of your own. Default: from the sign of a
+            built-in law's gains.
+
+    Attributes:
+        bad_readings (count): The readings since the start that were missing or impossible.
+        cause (text): Why it tripped, or None.
     """
 
     check = check  # (r, y, u), in counts: 0, or from a trip on, its cause. It never allocates.
@@ -210,7 +225,7 @@ class Guard:
         broken = "dead or too weak" if self.w[SAFE] > self.w[ZERO] else "stuck on"
         lost = "or the plant is out of control"
         # MicroPython 1.23 cannot join an f-string to its neighbour without the plus.
-        stalled = f"u sat at a limit for {seconds:g} s and y did not come {change:g}{y} nearer the setpoint"
+        stalled = f"u was at a limit for {seconds:g} s and y did not come {change:g}{y} nearer the setpoint"
         weak = "the actuator is dead or too weak"
         if self.band is not None:
             weak += ", or the gains are too low"

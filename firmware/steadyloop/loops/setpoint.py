@@ -38,7 +38,12 @@ class Setpoint(Waiting):
         self.ramp(value, 0)
 
     def ramp(self, setpoint: float, seconds: float) -> None:
-        """Move the setpoint there in a straight line, from the next sample on. Returns at once."""
+        """Move the setpoint in a straight line, from the next sample on. Returns at once.
+
+        Args:
+            setpoint (y): The end of the ramp.
+            seconds (s): Its length.
+        """
         end = setpoint if self._travel else number("setpoint", setpoint, *self._y_range)
         periods = round(number("seconds", seconds, 0, _LONGEST_RAMP * self._dt) / (self._dt or 1))
         self._setpoint = end
@@ -50,11 +55,17 @@ class Setpoint(Waiting):
     def profile(
         self, segments: "Any", holdback: "float | None" = None, *, timeout: "float | None" = None
     ) -> None:
-        """Follow ramps and soaks from the present setpoint. Returns at once.
+        """Follow a ramp-and-soak profile from the present setpoint. Returns at once.
 
-        Each segment is a setpoint, the seconds to reach it, and optionally the seconds to stay there. The
-        clock waits while y lags by more than `holdback`. If y then comes no nearer for `timeout` seconds,
-        the loop trips. By default that is the longest segment's time, and at least a minute.
+        Args:
+            segments (y, s, s): Each is a setpoint, the time to reach it, and optionally the time to stay
+                there. For more than about a hundred, give text or an open file: one segment on each line,
+                commas or spaces between its numbers, and "# " before a comment.
+            holdback (y): Guaranteed soak. The profile's clock waits while y is further than this behind a
+                ramp, or from a soak on either side. Default: none.
+            timeout (s): The loop trips, even with no guard, if the clock waits this long and y comes no
+                nearer by an eighth of `holdback`. Default: the longest of the segments, the guard's `stall`
+                time and 60.
         """
         load("profile").begin(self, segments, holdback, timeout)
 
@@ -68,9 +79,16 @@ class Setpoint(Waiting):
         ka: "float | None" = None,
         ks: "float | None" = None,
     ) -> None:
-        """Take the setpoint there in a trapezoidal move, from its present speed. Returns at once.
+        """Move the setpoint along a trapezoidal velocity profile, from its present speed. Returns at once.
 
-        `kv` v + `ka` a + `ks` sign(v) is fed forward to u. A keyword that is left out keeps its last value.
+        Args:
+            position (y): The target, inside the guard's `y_limits`.
+            speed (y/s): The top speed. Default: that of the last move.
+            accel (y/s^2): The acceleration and the braking. Default: that of the last move.
+            kv (u s/y): The velocity feed-forward gain. Default: that of the last move, or 0.
+            ka (u s^2/y): The acceleration feed-forward gain. Default: that of the last move, or 0.
+            ks (u): The feed-forward for dry friction, times the sign of the speed. Default: that of the last
+                move, or 0.
         """
         load("move").begin(self, position, speed, accel, kv, ka, ks)
 

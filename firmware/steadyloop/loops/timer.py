@@ -75,14 +75,47 @@ class TimerSample(Sample):
 
 
 class PinLoop(Loop):
-    """Calls `write(law.step(r, read()))` every `dt`. Both functions deal in counts, 0 to 65535.
+    """A control loop on a timer: it calls `write(law.step(r, read()))` every `dt`, and allocates nothing.
 
-    A sensor or an actuator takes the place of either. Such a sensor brings a `Guard()` if there is none.
-    `setpoint` and `safe` are in engineering units. The output goes to `safe` (by default 0, clamped to
-    `u_range`) when the loop stops, its `guard` trips or anything in it raises. With a guard, `read` may give
-    None for no reading. Each period feeds `watchdog`, a `machine.WDT`. `dt` and the ranges default to the
-    law's. The timer is a hard interrupt where the port has one: pass `hard=False` if your own code allocates.
-    `name` is for the page. `store` is a file that keeps its gains, setpoint, Stop and trip through a reset.
+    Use it in a `with` block, which starts and stops it. The output goes to `safe` when the loop stops, when
+    the guard trips, and when `read`, `write` or the law raises. Neither function may block: USB, and so
+    Ctrl-C, waits for them.
+
+    Args:
+        law (law): A built-in law, or any object with `step(r, y)`.
+        read (counts): A function that returns y from 0 to 65535, such as `adc.read_u16`; or a sensor. A
+            reading beyond the range is clamped. With a guard it may return None for a missing reading.
+        write (counts): A function that takes u from 0 to 65535, such as `pwm.duty_u16`; or an actuator.
+        setpoint (y): The first setpoint, inside `y_range`.
+        safe (u): The output while the loop is stopped. Default: 0, or the nearest end of `u_range`.
+        guard (Guard): Checks the readings and the plant. Default: none, or a plain `Guard()` if `read` is a
+            sensor that can report a fault.
+        watchdog (machine.WDT): The timer feeds it every `dt`, and is then a soft timer. Default: none.
+        hard (flag): Use a hard interrupt where the port has one. Pass False if your own `read`, `write` or
+            law allocates, as floats do. Default: True.
+        timer (machine.Timer): The timer to use. Give any other `Timer` of yours another number, or the loop
+            stops and raises. Default: a new one; on an ESP32, the lowest number that no other loop has.
+        dt (s): The sample period. Default: the law's.
+        y_range (y): The span of `read`. Default: the law's, or else counts.
+        u_range (u): The span of `write`. Default: the law's, or else counts.
+        name (text): The loop's name on the live page. Default: none.
+        store (path): A file on the board that keeps the gains, the setpoint, a Stop and a trip after a reset.
+            Default: none.
+
+    Attributes:
+        setpoint (y): The setpoint. Assign to it for a step.
+        y (y): The last measurement.
+        u (u): The last output. It is NaN while the safe output cannot be written.
+        running (flag): Whether the loop takes samples.
+        error (exception): What stopped the loop, or a stored trip; else None.
+        periods (count): The periods since the start.
+        overruns (count): The periods that ended without a new output. They are skipped.
+        done (flag): Whether the last ramp, profile or move has ended.
+        segment (count): The profile's present segment, from 0; or None.
+        held_back (flag): Whether the profile's clock is waiting for y.
+        hard (flag): Whether the timer is a hard interrupt.
+        law (law): The law in force. The live page can replace it.
+        about (dict): For the live page: `y_unit`, `u_unit`, and the scenario tables `sensor` and `wiring`.
     """
 
     _new_sample = TimerSample
@@ -136,7 +169,11 @@ class PinLoop(Loop):
         settle()
 
     def start(self) -> None:
-        """Set the safe output, clear any trip and return. The first sample comes `dt` later."""
+        """Set the safe output, clear any trip that is not stored, and start. The first sample is `dt` later.
+
+        After a stop, the law runs as at its first start. Manual mode stays active, at the safe output, and a
+        ramp continues from where it was.
+        """
         if not self.running:
             self._prepare()
             self._go()

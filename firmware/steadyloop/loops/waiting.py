@@ -28,23 +28,25 @@ class Waiting:
         raise NotImplementedError
 
     def wait(self, seconds: "float | None" = None, *, until: "float | str | None" = None) -> None:
-        """Sleep while the loop runs: for `seconds`, `until` that long after its first sample, or for ever.
+        """Sleep while the loop runs. If a trip or an error stops the loop, it is raised here.
 
-        With `until="done"` it ends with the ramp, profile or move. If an error stops the loop, it is raised
-        here. A change made after a time `until` meets the sample due then.
+        Args:
+            seconds (s): How long to wait. Default: for ever.
+            until (s): Wait until this time after the first sample; a change made then acts on the sample that
+                is due. Or "done", for the end of the ramp, profile or move. Default: none.
         """
         self._wait(None if seconds is None is until else self._end(seconds, until), False)
 
     def serve(self, seconds: "float | None" = None, *, until: "float | str | None" = None) -> None:
-        """As `wait`, and meanwhile answer `steadyloop watch` and `steadyloop record`."""
+        """Wait, and answer `steadyloop watch` and `steadyloop record`. The parameters are as in `wait`."""
         self._wait(None if seconds is None is until else self._end(seconds, until), True)
 
     def wait_async(self, seconds: "float | None" = None, *, until: "float | str | None" = None) -> "Any":
-        """`wait`, as a coroutine."""
+        """`wait` for asyncio. The parameters are as in `wait`."""
         return load("asynchronous").wait(self, seconds, until, False)
 
     def serve_async(self, seconds: "float | None" = None, *, until: "float | str | None" = None) -> "Any":
-        """`serve`, as a coroutine."""
+        """`serve` for asyncio. One task may serve while others wait. The parameters are as in `wait`."""
         return load("asynchronous").wait(self, seconds, until, True)
 
     def __enter__(self) -> "Self":

@@ -40,10 +40,14 @@ def time_laws(
     image: StrPath | None = None,
     progress: Callable[[float, float, str], None] = lambda done, total, note: None,
 ) -> Timings:
-    """Time the laws, .py files ("FILE.py" or "FILE.py:Class") and scenarios named; by default, every law.
+    """Measure the computation time of controllers on a board, and return `Timings`.
 
-    `board` is as for `open_board`. It is soft-reset, and nothing is written to it.
-    With `dt`, in seconds, each controller passes or fails by whether its longest step fits in that period.
+    Args:
+        *names (texts): Laws, scenarios, and files as "FILE.py" or "FILE.py:Class". With none, every law.
+        board (text): As for `open_board`. It is soft-reset, and nothing is written to it. Default: "virtual".
+        dt (s): A controller passes if its longest step fits in this period. Default: none.
+        image (path): As for `open_board`. Default: the usual one.
+        progress (function): Called with the work done, its total and a note. Default: none.
     """
     if dt is not None:
         dt = checks.number("dt", dt, above=0)

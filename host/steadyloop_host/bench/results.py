@@ -75,7 +75,17 @@ class Target:
 
 @dataclass(frozen=True)
 class Timings:
-    """What `time_laws` returns. `timings["pid"]` is one row."""
+    """Returned by `time_laws`. `timings["pid"]` is one row.
+
+    Attributes:
+        board (platform): Where they were measured.
+        rows (list): For each controller: `mean_us`, `median_us`, `p99_us`, `worst_us`, `hand_over_us` and
+            more.
+        table_5_7 (list): The times for Lee's Table 5.7.
+        targets (list): The project's speed targets, as ratios within this run.
+        dt (s): The period that was asked for, or None.
+        passed (flag): Whether the laws and your own controllers fit in `dt`.
+    """
 
     board: Platform
     rows: list[Timing]

@@ -32,7 +32,7 @@ def start(name: str, image: str | PathLike[str] | None = None) -> Iterator[tuple
     """Yield the kind and the port of the board called `name`, which runs for the length of the block."""
     if image and name not in EMULATORS:
         emulators = " or ".join(EMULATORS)
-        warnings.warn(f"the image is for --board {emulators}, and plays no part on {name}", stacklevel=3)
+        warnings.warn(f"the image is for --board {emulators}, and is not used on {name}", stacklevel=3)
     if name not in KINDS:
         yield SERIAL, name
         return

@@ -24,23 +24,23 @@ PIPE_CLOSED = 141
 PAGES = (".html", ".htm")
 PICTURES = (".png", ".svg", ".pdf")
 COMMANDS = {
-    "run": "close the loop over serial against a simulated plant",
-    "new": "write a built-in scenario out to edit",
+    "run": "run a hardware-in-the-loop (HIL) test: the controller on a board, the plant simulated",
+    "new": "write a built-in scenario to a file that you can edit",
     "flash": "install the firmware on a board",
     "boards": "list the attached boards",
-    "serve": "start a virtual or emulated board and print its port",
-    "bench": "measure the computation time of each law",
-    "record": "run a step test on a running loop, and log it",
-    "identify": "fit a model to a logged step test",
-    "rules": "apply every tuning rule to a model or a scenario, or derive one",
-    "tune": "search for a scenario's gains",
-    "margins": "show a loop's stability margins and its noise",
-    "autotune": "find PID gains with a relay experiment on the board",
-    "robust": "test one controller against a plant that is off its model",
-    "compare": "overlay scenarios or saved runs",
-    "export": "write a main.py for real pins",
-    "watch": "open a live page to watch and tune a loop",
-    "reproduce": "recompute the papers' tables",
+    "serve": "start a virtual or emulated board, and print its serial port",
+    "bench": "measure the computation time of controllers",
+    "record": "log an open-loop step test on a running loop",
+    "identify": "fit a FOPDT or higher-order model to a logged step test",
+    "rules": "compare PID tuning rules, such as SIMC and Ziegler-Nichols, or derive one",
+    "tune": "optimise a scenario's gains, with limits on sensitivity and noise",
+    "margins": "show a loop's gain margin, phase margin, peak sensitivity and noise",
+    "autotune": "find PID gains with a relay test on the board",
+    "robust": "test a controller on plants that differ from its model (Monte Carlo)",
+    "compare": "compare scenarios or saved runs in one table and one plot",
+    "export": "write a scenario's controller as a main.py for a board",
+    "watch": "open the live page, to watch and tune a loop",
+    "reproduce": "compute the papers' tables again",
 }
 
 

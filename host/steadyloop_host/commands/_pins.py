@@ -13,14 +13,14 @@ if TYPE_CHECKING:
     from steadyloop_sim.scenario import Scenario
 
 _SENSOR_PINS = {
-    "adc": "the pin that measures y",
-    "sck": "a thermocouple converter's clock",
-    "miso": "its data",
-    "cs": "its chip select",
+    "adc": "the pin of an analog sensor",
+    "sck": "the SPI clock of a thermocouple converter",
+    "miso": "the SPI data input",
+    "cs": "the SPI chip select",
     "mosi": "the SPI bus's unused output",
-    "onewire": "a DS18B20's data",
-    "phase_a": "an encoder's A",
-    "phase_b": "its B",
+    "onewire": "the data pin of a DS18B20",
+    "phase_a": "phase A of an encoder",
+    "phase_b": "phase B of an encoder",
 }
 _OUTPUT = ("pwm", "pwm_frequency", "safe", "output", "pwm_back", "cool", "window", "least", "min_drive")
 _WIRING = (*_SENSOR_PINS, *_OUTPUT, "sensor", "watchdog", "store")
@@ -33,21 +33,21 @@ def add_wiring_arguments(parser: argparse.ArgumentParser, title: str) -> Any:
     add("--sensor", metavar="TYPE", help="the [sensor] type, such as thermistor, max31855 or ds18b20")
     for job, meaning in _SENSOR_PINS.items():
         add(f"--{job.replace('_', '-')}", type=int, metavar="GPIO", help=meaning)
-    add("--pwm", type=int, metavar="GPIO", help="the pin that drives u")
-    add("--pwm-frequency", type=int, metavar="HZ", help="default: 20000")
+    add("--pwm", type=int, metavar="GPIO", help="the output pin")
+    add("--pwm-frequency", type=int, metavar="HZ", help="the PWM's frequency (default: 20000)")
     add("--safe", type=float, metavar="U", help="the output when stopped (default: 0, or the nearest limit)")
     add(
         "--output",
         choices=("pwm", "relay", "h-bridge", "heat-cool"),
-        help="what that pin drives (default: pwm)",
+        help="the kind of output (default: pwm)",
     )
-    add("--pwm-back", type=int, metavar="GPIO", help="an H-bridge's other pin (default: the next)")
-    add("--cool", type=int, metavar="GPIO", help="the cooler's pin, with heat-cool (default: the next)")
-    add("--min-drive", type=float, metavar="U", help="a PWM or an H-bridge is off, or at least this")
-    add("--window", type=float, metavar="S", help="the seconds in which a relay switches on and off once")
-    add("--least", type=float, metavar="S", help="its shortest time on, and off")
-    add("--watchdog", type=float, metavar="S", help="reset the chip if the interpreter hangs this long")
-    add("--store", metavar="FILE", help="a file on the board that keeps gains, setpoint, Stop and trip")
+    add("--pwm-back", type=int, metavar="GPIO", help="an H-bridge's backward pin (default: --pwm + 1)")
+    add("--cool", type=int, metavar="GPIO", help="the cooler's pin, with heat-cool (default: --pwm + 1)")
+    add("--min-drive", type=float, metavar="U", help="the minimum drive of a PWM or an H-bridge")
+    add("--window", type=float, metavar="S", help="a relay's cycle time, in seconds")
+    add("--least", type=float, metavar="S", help="a relay's minimum on time and off time")
+    add("--watchdog", type=float, metavar="S", help="reset the chip after this time with no sample")
+    add("--store", metavar="FILE", help="save the settings in this file on the board")
     return add
 
 
@@ -58,7 +58,7 @@ def add_program_arguments(add: Any) -> None:
 
 
 def add_project_arguments(add: Any) -> None:
-    add("--program", metavar="PATH", help="run this file, or this folder's main.py, and not the export")
+    add("--program", metavar="PATH", help="run your own file or folder instead of the export")
     add("--devices", metavar="FILE", help="a Python file whose list `devices` has models of further parts")
     add(
         "--beside",

@@ -23,22 +23,44 @@ _TERMS = ("P", "PI", "PID")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "The exit status is 1 if y reaches a limit or the time runs out."
     add = parser.add_argument
-    add("scenario", metavar="SCENARIO", help="gives dt, the ranges and the plant; a file or a built-in name")
+    add("scenario", metavar="SCENARIO", help="a TOML file or a built-in name; it needs no gains")
     add("--board", default="virtual", help=f"{', '.join(KINDS)}, auto or a port; default: %(default)s")
     add_image(parser)
 
     add = parser.add_argument_group("the test").add_argument
     ends = ("LOW", "HIGH")
     add("--setpoint", type=float, metavar="R", help="where to oscillate (default: the scenario's first)")
-    add("--u-limits", type=float, nargs=2, metavar=ends, help="default: a fifth of u_range, about R's u")
-    add("--y-limits", type=float, nargs=2, metavar=ends, help="stop if y reaches one (default: y_range)")
-    add("--hysteresis", type=float, metavar="H", help="in units of y (default: three times the noise)")
-    add("--timeout", type=float, metavar="T", help="in the plant's seconds (default: three times duration)")
+    add(
+        "--u-limits",
+        type=float,
+        nargs=2,
+        metavar=ends,
+        help="the relay's two levels; required on real pins (default: a fifth of u_range, around R's u)",
+    )
+    add(
+        "--y-limits",
+        type=float,
+        nargs=2,
+        metavar=ends,
+        help="stop if y reaches one (default: those of [guard], or y_range)",
+    )
+    add(
+        "--hysteresis",
+        type=float,
+        metavar="H",
+        help="the switching band, in units of y (default: three times the noise)",
+    )
+    add(
+        "--timeout",
+        type=float,
+        metavar="T",
+        help="the longest test, in seconds (default: three times duration)",
+    )
     add(
         "--patience",
         type=float,
         metavar="T",
-        help="stop if y has not moved by then (default: from --timeout)",
+        help="stop if y has not moved after this time (default: from --timeout)",
     )
     add(
         "--reverse",
@@ -47,10 +69,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     add = add_wiring_arguments(parser, "on the board's own pins")
-    add("--pins", action="store_true", help="drive what is wired to a real board; on pico-emu, the plant")
+    add("--pins", action="store_true", help="use the board's own pins; on pico-emu the plant is simulated")
 
     add = parser.add_argument_group("results").add_argument
-    add("--terms", type=str.upper, choices=_TERMS, default="PID", help="for --out and --json (default: PID)")
+    add(
+        "--terms",
+        type=str.upper,
+        choices=_TERMS,
+        default="PID",
+        help="the controller for --out and --json (default: PID)",
+    )
     add("--out", type=Path, metavar="FILE", help="write the scenario with these gains (.toml)")
     add("--plot", type=Path, metavar="FILE", help="plot the test on a simulated plant (.png, .svg or .pdf)")
     add("--force", action="store_true", help="overwrite these files if they exist")
@@ -66,7 +94,7 @@ def main(args: argparse.Namespace) -> int:
     scenario = wired(load_scenario(args.scenario, gains=False), **wiring_keywords(args))
     pins, outputs = Wiring() if args.pins else None, Outputs(args)
     try:
-        with terminal.progress("Relay test, up to its time-out") as update:
+        with terminal.progress("Relay test, up to its timeout") as update:
             options = {name: getattr(args, name) for name in _TEST}
             result = autotune(scenario, args.board, pins=pins, progress=update, **options)
     except RelayFailed as error:
@@ -115,5 +143,5 @@ def _print(result: "Autotuning") -> None:
         }
     )
     rows = [(terms, *result.gains(terms).keywords().values()) for terms in _TERMS]
-    note = "The rule is a brisk one. Expect overshoot; `steadyloop tune` can take it from here."
+    note = "This rule is aggressive, so expect overshoot. `steadyloop tune` can improve on it."
     print_table(Table(["terms", "kp", "ki", "kd"], list(rows), title="Ziegler-Nichols gains", note=note))

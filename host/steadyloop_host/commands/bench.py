@@ -1,4 +1,4 @@
-"""steadyloop bench: the computation time of each law, beside its rivals."""
+"""steadyloop bench: the computation time of each law, beside the baselines."""
 
 import argparse
 import sys
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--board",
         default="virtual",
         metavar="B",
-        help="virtual (default), python, pico-emu, esp32-emu, auto or a port; nothing is written to it",
+        help="virtual (default), python, pico-emu, esp32-emu, auto or a port; it is soft-reset",
     )
     add_image(parser)
     parser.add_argument(

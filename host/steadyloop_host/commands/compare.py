@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SOURCE",
         help="a scenario file, a built-in name, or a saved run's folder",
     )
-    add("--board", metavar="B", help="run the scenarios on this board, in lockstep (default: in process)")
+    add("--board", metavar="B", help="run the scenarios on this board, in lockstep (default: no board)")
     add_image(parser)
     add(
         "--out",

@@ -12,7 +12,7 @@ _SHOWN = 8  # setpoints
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("scenario", metavar="SCENARIO", help="a scenario file, or a built-in one such as motor")
-    add("--board", metavar="PROFILE", help="pico (default), pico2, esp32, esp32-s3, esp32-c3")
+    add("--board", metavar="PROFILE", help="the board: pico (default), pico2, esp32, esp32-s3, esp32-c3")
     add("--out", default="main.py", metavar="FILE", help="where to write (default: main.py); - prints it")
     add("--force", action="store_true", help="overwrite that file if it exists")
     add_program_arguments(add)
@@ -48,7 +48,7 @@ def main(args: argparse.Namespace) -> int:
         setpoints = [f"{value:.9g} {scenario.y_unit}".rstrip() for value in program.setpoints]
         if len(setpoints) > _SHOWN:
             setpoints[_SHOWN - 2 : -1] = [f"{len(setpoints) - _SHOWN + 1:,} more"]
-        terminal.say(f"From every reset it steers y to {', then '.join(setpoints)}.")
+        terminal.say(f"After every reset its setpoint is {', then '.join(setpoints)}.")
         if guard:
             terminal.say("Its guard: " + ", ".join(f"{key} = {value}" for key, value in guard.items()))
         terminal.say(

@@ -11,10 +11,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "modules", nargs="*", default=[], metavar="FILE.py", help="a law of your own, to install beside it"
     )
-    parser.add_argument("--board", default="auto", help="a port or a pyserial URL; default: the one attached")
-    parser.add_argument("--source", action="store_true", help="install .py files, not native .mpy files")
+    parser.add_argument(
+        "--board", default="auto", help="a port or a pyserial URL (default: the one attached)"
+    )
+    parser.add_argument("--source", action="store_true", help="install .py files, not compiled .mpy files")
     parser.add_argument("--viper", action="store_true", help="install the laws as viper, not as machine code")
-    parser.add_argument("--force", action="store_true", help="rename whatever has the same name to *.bak")
+    parser.add_argument("--force", action="store_true", help="rename a file with a clashing name to *.bak")
     add_image(parser)
 
 

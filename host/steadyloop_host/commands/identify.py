@@ -31,29 +31,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--input",
         metavar="C",
         action="append",
-        help="the column that drives the plant: heater, PWM, valve. Repeat it for other inputs that moved",
+        help="the column of the plant's input, u; repeat it for other inputs that moved",
     )
-    add("--output", metavar="C", help="the column that was measured")
-    add("--time-unit", metavar="U", help="ns, us, ms, s, min, h or d (default: from the header)")
+    add("--output", metavar="C", help="the column of the measurement, y")
+    add(
+        "--time-unit",
+        metavar="U",
+        help="the unit of the time: ns, us, ms, s, min, h or d (default: from the header)",
+    )
     add("--initial-input", type=float, metavar="V", help="the input before the first row")
-    add("--final-input", type=float, metavar="V", help="the input throughout, if no column holds it")
+    add("--final-input", type=float, metavar="V", help="the input in every row, if no column holds it")
     add("--dt", type=float, metavar="T", help="the time between rows, if no column holds it")
     add("--decimal", choices=("point", "comma"), help="the decimal mark, if the numbers do not show it")
     add("--sheet", metavar="S", help="the workbook's sheet, by name or number; or SysId's test")
 
     add = parser.add_argument_group("results").add_argument
-    add("--order", type=int, choices=(1, 2), help="the model's number of lags (default: the best shape)")
+    add("--order", type=int, choices=(1, 2), help="1 for FOPDT, 2 for SOPDT (default: the best fit)")
     add("--out", type=Path, metavar="FILE", help="write a scenario that is ready to run and tune (.toml)")
     add("--report", type=Path, metavar="FILE", help="write a report with the plot (.html)")
     add("--plot", type=Path, metavar="FILE", help="write the plot alone (.png, .svg or .pdf)")
     add("--force", action="store_true", help="overwrite these files if they exist")
 
     add = parser.add_argument_group("reducing a known plant").add_argument
-    add("--reduce", action="store_true", help="reduce a scenario's plant, or the one given below")
+    add("--reduce", action="store_true", help="reduce a scenario's plant, or one given below, to FOPDT")
     add("--gain", type=float, metavar="K", help="the gain that goes with --taus (default: 1)")
     add("--taus", type=float, nargs="+", metavar="T", help="the time constants")
-    add("--num", type=float, nargs="+", metavar="B", help="or a numerator, from the highest power of s down")
-    add("--den", type=float, nargs="+", metavar="A", help="and its denominator")
+    add("--num", type=float, nargs="+", metavar="B", help="the numerator, from the highest power of s down")
+    add("--den", type=float, nargs="+", metavar="A", help="the denominator")
     add("--delay", type=float, metavar="L", help="the dead time (default: 0)")
 
 

@@ -8,7 +8,7 @@ from steadyloop_host.commands import print_json
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", help="the built-in scenario to start from, such as pid, tank, cstr or motor")
-    parser.add_argument("--out", type=Path, metavar="FILE", help="default: NAME.toml")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="where to write (default: NAME.toml)")
     parser.add_argument("--force", action="store_true", help="overwrite FILE")
 
 

@@ -14,8 +14,8 @@ _STATUS = {"settled": 0, "held": 0, "lost": BOARD_FAILED, "interrupted": INTERRU
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
-        "The board's main.py must be in loop.serve(). The loop is put back as it was afterwards. "
-        "Ctrl-C, a trip or a lost board keeps the log so far."
+        "The board's main.py must be in loop.serve(). The loop is restored afterwards. "
+        "Rows are written as they come, so an interrupted test keeps its log."
     )
     add = parser.add_argument
     add("--board", default="auto", help="auto, a port or a pyserial URL; default: %(default)s")
@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs=2,
         required=True,
         metavar=("FROM", "TO"),
-        help="hold u at FROM until y rests, then step it to TO",
+        help="hold u at FROM until y is steady, then step it to TO",
     )
     add("--loop", metavar="NAME", help="which loop, if the board has several")
     add("--hold", type=float, metavar="SECONDS", help="hold the step this long (default: until y settles)")

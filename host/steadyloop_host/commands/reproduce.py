@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="only jin2019, bagyaveereswaran2019, gireesh2014, so2021 or lee2015",
     )
     parser.add_argument("--table", metavar="N", help="only this table of that paper, such as 5.4")
-    parser.add_argument("--board", metavar="B", help="run the laws on this board (default: in process)")
+    parser.add_argument("--board", metavar="B", help="run the laws on this board (default: no board)")
     add_image(parser)
     parser.add_argument(
         "--out",

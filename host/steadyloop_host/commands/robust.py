@@ -13,7 +13,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument
     add("scenario", help="a TOML file, or a built-in name such as cstr, tank or motor")
-    add("--spread", type=float, default=10, metavar="PERCENT", help="how far off the plant is (default: 10)")
+    add(
+        "--spread",
+        type=float,
+        default=10,
+        metavar="PERCENT",
+        help="the largest change of a parameter (default: 10)",
+    )
     add("--runs", type=int, default=200, metavar="N", help="runs in the Monte Carlo sweep (default: 200)")
     add("--seed", type=int, default=0, metavar="N", help="the same seed gives the same sweep (default: 0)")
     add(

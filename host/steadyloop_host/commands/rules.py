@@ -22,12 +22,12 @@ _DERIVING = ("law", "objective", "max_ms")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", nargs="?", help="take the model and dt from this scenario")
-    add = parser.add_argument_group("or the model, K exp(-L s) / (T s + 1)").add_argument
-    add("--gain", type=float, metavar="K", help="negative for reverse action")
-    add("--tau", type=float, metavar="T", help="time constant")
-    add("--delay", type=float, metavar="L", help="dead time, in the unit of T")
-    add("--integrating", action="store_true", help="times 1/s: K is the slope, and T may be left out")
-    add("--dt", type=float, help="your loop's period, half of which counts as delay (default: continuous)")
+    add = parser.add_argument_group("or a FOPDT model, K exp(-L s) / (T s + 1)").add_argument
+    add("--gain", type=float, metavar="K", help="the gain; negative for reverse action")
+    add("--tau", type=float, metavar="T", help="the time constant")
+    add("--delay", type=float, metavar="L", help="the dead time, in the unit of T")
+    add("--integrating", action="store_true", help="add an integrator: K is the slope, and T is optional")
+    add("--dt", type=float, help="the sample period; half of it counts as dead time (default: continuous)")
 
     add = parser.add_argument
     add("--terms", type=str.upper, choices=("P", "PI", "PID"), help="only these controllers")
@@ -37,9 +37,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how the table writes the gains (default: parallel, as the firmware takes them)",
     )
     add("--duration", type=float, help="length of the simulated step (default: 40 to 80 L)")
-    add("--closed-loop-tau", type=float, metavar="LAMBDA", help="SIMC's speed (default: L)")
+    add(
+        "--closed-loop-tau",
+        type=float,
+        metavar="LAMBDA",
+        help="SIMC's closed-loop time constant (default: L)",
+    )
     add("--out", type=Path, metavar="FILE", help="write a scenario; with --derive, a report or its plot")
-    add("--rule", metavar="NAME", help="the rule whose gains --out writes (default: simc-pi)")
+    add(
+        "--rule",
+        metavar="NAME",
+        help="the rule whose gains --out writes (default: simc-pi, or robust-pid with --terms PID)",
+    )
     add("--force", action="store_true", help="overwrite that file if it exists")
 
     add = parser.add_argument_group("deriving a rule, as Jin and Son do").add_argument
@@ -49,9 +58,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--objective",
         type=str.lower,
         choices=("iae", "ise", "itae"),
-        help="what to make least (default: iae)",
+        help="what to minimise (default: iae)",
     )
-    add("--max-ms", type=float, metavar="M", help="keep the peak sensitivity within M")
+    add("--max-ms", type=float, metavar="M", help="a limit on the peak sensitivity")
 
 
 def main(args: argparse.Namespace) -> int:

@@ -33,9 +33,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"{', '.join(KINDS)}, auto, a port or a pyserial URL; default: %(default)s",
     )
     clock = parser.add_mutually_exclusive_group()
-    clock.add_argument("--lockstep", action="store_true", help="wait for each answer: repeatable, and fast")
-    clock.add_argument("--speed", type=float, metavar="X", help="run at X times the clock")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="write trace.csv, summary.json, report.html")
+    clock.add_argument(
+        "--lockstep", action="store_true", help="wait for each reply: repeatable, with no deadlines"
+    )
+    clock.add_argument("--speed", type=float, metavar="X", help="run X times as fast as real time")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="write the trace, the summary and a report")
     parser.add_argument("--force", action="store_true", help="overwrite an earlier run in DIR")
     add_image(parser)
     _pins.add_run_arguments(parser)
@@ -96,7 +98,7 @@ def _close_the_loop(scenario: "Scenario", args: argparse.Namespace) -> "Run":
     speed = None if args.lockstep else args.speed or scenario.speed
     if speed and args.board not in EMULATORS and (seconds := scenario.duration / speed) > _LONG:
         length = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:,.0f} minutes"
-        advice = "--lockstep runs it as fast as the board answers, and --speed X at X times the clock"
+        advice = "--lockstep runs it as fast as the board replies, and --speed X runs it X times as fast"
         print(f"In real time this run takes {length}. {advice}.", file=sys.stderr)
     with open_board(args.board, image=args.image) as board:
         session = board.session(scenario, lockstep=args.lockstep, speed=args.speed)

@@ -13,19 +13,23 @@ from steadyloop_host.commands._pins import add_project_arguments
 from steadyloop_host.errors import BoardError
 from steadyloop_sim.inputs.errors import InputError
 
-_BOARD = """The {kind} board is up, with the firmware on it. Its files last until Ctrl-C stops it. Try:
+_BOARD = """The {kind} board is ready, with the firmware on it. Its files last until Ctrl-C stops it. Try:
   steadyloop run cstr --board {port}
   mpremote connect {port}"""
-_RIG = """The stand-in rig is up, and runs until Ctrl-C stops it. In another terminal, try:
+_RIG = """The simulated rig is ready, and runs until Ctrl-C stops it. In another terminal, try:
   steadyloop watch --board {port}
   steadyloop record --board {port} --step FROM TO --out step.csv"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--board", choices=list(KINDS), help=f"default: virtual, or with --plant {EMULATED}")
+    parser.add_argument(
+        "--board", choices=list(KINDS), help=f"the board (default: virtual, or with --plant {EMULATED})"
+    )
     add_image(parser)
     parser.add_argument(
-        "--plant", metavar="SCENARIO", help="stand in for a rig: run its main.py, with its plant on the pins"
+        "--plant",
+        metavar="SCENARIO",
+        help="simulate a rig: run this scenario's export, with its plant on the pins",
     )
     add_project_arguments(parser.add_argument_group("with --plant").add_argument)
 

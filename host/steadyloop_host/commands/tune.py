@@ -45,26 +45,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--max-ms",
         type=float,
         metavar="M",
-        help="the most peak sensitivity: less is more robust (default: 1.6)",
+        help="a limit on the peak sensitivity: less is more robust (default: 1.6)",
     )
     add(
         "--max-noise",
         type=float,
         metavar="PERCENT",
-        help="the most noise on u at rest, rms, of u_range (default: 1)",
+        help="a limit on the rms noise on u, in %% of u_range (default: 1)",
     )
     add(
         "--objective",
         type=str.lower,
         choices=("iae", "ise", "itae"),
-        help="make this least, with no default limits",
+        help="minimise this, with no default limits",
     )
-    add("--max-overshoot", type=float, metavar="PERCENT", help="the most overshoot after any setpoint step")
+    add(
+        "--max-overshoot",
+        type=float,
+        metavar="PERCENT",
+        help="a limit on the overshoot of every setpoint step",
+    )
     add(
         "--max-travel",
         type=float,
         metavar="U",
-        help="the most that the actuator may move in all, in u's units",
+        help="a limit on the sum of the actuator's moves, in units of u",
     )
 
     add = parser.add_argument_group("the search").add_argument
@@ -77,7 +82,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--seed", type=int, default=0, metavar="N", help="the same seed gives the same gains (default: 0)")
     add("--population", type=int, metavar="N", help="candidates in a generation (default: 40)")
-    add("--generations", type=int, metavar="N", help="default: 100")
+    add("--generations", type=int, metavar="N", help="the length of one search (default: 100)")
 
 
 def main(args: argparse.Namespace) -> int:

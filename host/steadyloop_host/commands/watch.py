@@ -29,7 +29,7 @@ def main(args: argparse.Namespace) -> int:
 
     def announce(address: str) -> None:
         print(address, flush=True)
-        after = "" if args.scenario else " The loop runs on without it."
+        after = "" if args.scenario else " The loop continues without it."
         print(f"The page is at that address, until Ctrl-C.{after}", file=sys.stderr)
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)

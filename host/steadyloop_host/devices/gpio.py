@@ -27,10 +27,15 @@ class Bench(Protocol):
 
 
 class GPIODevice:
-    """A part on plain pins, which are named by keyword: `GPIODevice(trigger=6, echo=7)` has `self.echo`.
+    """A model of a part on plain pins of the emulated Pico. Subclass it, and override `edge` or `update`.
 
-    Override `edge` to answer the chip, and `update` to act once in every period. A sensor reads `y`, and
-    an actuator sets `u`.
+    Args:
+        **pins (GPIO): Each becomes an attribute: `GPIODevice(trigger=6, echo=7)` has `self.echo`.
+
+    Attributes:
+        t (s): The chip's clock.
+        y (y): The plant's output, with the scenario's noise and faults. A sensor reads it.
+        u (u): An actuator sets it. It then drives the plant, in place of the scenario's output pins.
     """
 
     lead = 0.0  # the part of a period by which `update` must come before the sample, if it needs that time
@@ -59,7 +64,11 @@ class GPIODevice:
         return self._bench.read()
 
     def y_at(self, t: float) -> float:
-        """`y` as it was at that time, up to two seconds ago."""
+        """The plant's output at an earlier time.
+
+        Args:
+            t (s): The time on the chip's clock, up to 2 s ago.
+        """
         return self._bench.read(t)
 
     @property
@@ -79,17 +88,31 @@ class GPIODevice:
             self._bench.write(self._u)
 
     def edge(self, pin: int, level: int) -> None:
-        """The chip has moved one of the part's pins to 0 or 1."""
+        """Override it: called when the chip changes one of the part's pins.
+
+        Args:
+            pin (GPIO): The pin.
+            level (0 or 1): Its new level.
+        """
 
     def update(self) -> None:
-        """The plant has a new y. It is called once before the chip starts, too."""
+        """Override it: called just before each sample, with a new y, and once before the chip starts."""
 
     def level(self, pin: int) -> int:
-        """0 while the chip drives the pin low. A pin that it lets go is 1, as under a pull-up."""
+        """0 while the chip drives a pin low, and else 1, as with a pull-up.
+
+        Args:
+            pin (GPIO): The pin.
+        """
         return int(self._bench.mcu.gpio[pin].value != GPIOPinState.LOW)
 
     def drive(self, pin: int, level: int | None) -> None:
-        """Set one of the chip's inputs to 0 or 1, or let it go."""
+        """Set one of the chip's inputs.
+
+        Args:
+            pin (GPIO): The pin.
+            level (0 or 1): Its level, or None to release it.
+        """
         mcu, level = self._bench.mcu, level if level is None else int(bool(level))
         if self._driven.get(pin) == level:  # The emulator takes every call for an edge.
             return
@@ -104,7 +127,13 @@ class GPIODevice:
                 pio.advance(_PIO_CYCLES)
 
     def after(self, seconds: float, function: Callable[..., object], *arguments: Any) -> None:
-        """Call `function(*arguments)` so much later."""
+        """Call a function later, by the chip's clock.
+
+        Args:
+            seconds (s): The delay.
+            function (function): What to call.
+            *arguments (any): Its arguments.
+        """
         self._bench.mcu.clock.create_alarm(partial(function, *arguments)).schedule(seconds * 1e9)
 
     def attach(self, bench: Bench) -> None:

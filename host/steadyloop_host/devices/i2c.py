@@ -15,7 +15,16 @@ _parts: "WeakKeyDictionary[Bench, list[I2CDevice]]" = WeakKeyDictionary()
 
 
 class I2CDevice(GPIODevice):
-    """At a 7-bit `address`. Override `reply`, `receive` or both. It answers only while `present` is true."""
+    """A model of an I2C part. Override `reply` or `receive`. The other parameters are as in `GPIODevice`.
+
+    Args:
+        address (integer): Its 7-bit address.
+        sda (GPIO): The data pin.
+        scl (GPIO): The clock pin.
+
+    Attributes:
+        present (flag): Set it to False, and the part does not respond.
+    """
 
     shared = ("sda", "scl")
     present = True
@@ -25,11 +34,19 @@ class I2CDevice(GPIODevice):
         self.address = checks.whole("address", address, least=1, most=0x7F)
 
     def reply(self, sent: bytes) -> bytes:
-        """What the chip reads. `sent` is what it last wrote, such as a register's number. Then come ones."""
+        """Override it: return the bytes for a read. After their end the chip reads ones.
+
+        Args:
+            sent (bytes): What the chip last wrote, such as a register's number.
+        """
         return b""
 
     def receive(self, sent: bytes) -> None:
-        """The chip has written these bytes."""
+        """Override it: called at the end of a write.
+
+        Args:
+            sent (bytes): What the chip wrote.
+        """
 
     def attach(self, bench: Bench) -> None:
         super().attach(bench)

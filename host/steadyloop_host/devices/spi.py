@@ -10,10 +10,17 @@ _SPI = 1  # as a pin's function
 
 
 class SPIDevice(GPIODevice):
-    """Selected while `cs` is low, with each byte's highest bit first. Override `reply`, `receive` or both.
+    """A model of an SPI part, with the highest bit first. Override `reply` or `receive`.
 
-    In `mode` 0 and 3 the part takes a bit as the clock rises, and gives one as it falls. In 1 and 2 it is the
-    other way round.
+    The other parameters are as in `GPIODevice`.
+
+    Args:
+        sck (GPIO): The clock.
+        cs (GPIO): The chip select, active low.
+        miso (GPIO): The part's output. Default: none.
+        mosi (GPIO): The part's input. Default: none.
+        mode (0 to 3): The SPI mode. In 0 and 3 the part reads a bit as the clock rises, and writes one as it
+            falls. Default: 0.
     """
 
     shared = ("sck", "miso", "mosi")
@@ -33,14 +40,19 @@ class SPIDevice(GPIODevice):
         self._takes_at = int(checks.whole("mode", mode, most=3) in (0, 3))
 
     def reply(self, sent: bytes) -> bytes:
-        """The part's bytes for this whole transfer, given what the chip has sent of it so far.
+        """Override it: called before each byte. Return all bytes of the transfer; after them the line is low.
 
-        It is asked before each byte. Past their end the line is low.
+        Args:
+            sent (bytes): What the chip has sent in this transfer so far.
         """
         return b""
 
     def receive(self, sent: bytes) -> None:
-        """The transfer has ended."""
+        """Override it: called when `cs` rises.
+
+        Args:
+            sent (bytes): What the chip sent in this transfer.
+        """
 
     def attach(self, bench: Bench) -> None:
         super().attach(bench)

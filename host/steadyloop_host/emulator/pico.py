@@ -24,16 +24,19 @@ _BLOCK = 4096
 
 
 class Pico:
-    """A Pico, booted and at the raw prompt, with this package's firmware in /lib as `flash` leaves it.
+    """An emulated Pico in this process, at the raw REPL. Its time passes only when you say so.
 
-        pico = Pico()
-        pico.exec("from steadyloop import PID")
-        pico.repl.start("import main")   # returns at once
-        pico.run(0.5)                    # half an emulated second
+    Args:
+        image (path): The MicroPython .uf2 file. Default: the usual one.
+        firmware (flag): Install Steadyloop in /lib, as `flash` does. Default: True.
+        viper (flag): Install the laws as viper, and not as machine code. Default: False.
 
-    With `viper`, the laws are as `flash --viper` leaves them.
-    `mcu` is rp2040py's chip: `mcu.adc.channel_values`, `mcu.pwm.channels`, `mcu.clock.create_alarm`.
-    `serial` is its USB port, with pyserial's `read`, `write`, `in_waiting` and `timeout`.
+    Attributes:
+        mcu (chip): rp2040py's chip, with `adc.channel_values`, `pwm.channels` and `clock.create_alarm`.
+        serial (port): Its USB port, with pyserial's `read`, `write`, `in_waiting` and `timeout`.
+        repl (repl): `repl.start(source)` runs a program, and returns at once.
+        seconds (s): The emulated time.
+        cycles (count): The cycles for which the core has been awake.
     """
 
     FREQUENCY = 125_000_000
@@ -83,11 +86,19 @@ class Pico:
         return clock.nanos_to_next_alarm / 1e9 if clock.has_scheduled_alarm else float("inf")
 
     def exec(self, source: str) -> str:
-        """Run `source` to its end and return what it printed."""
+        """Run a program to its end, and return what it printed.
+
+        Args:
+            source (text): The program.
+        """
         return self.repl.exec(source)
 
     def put(self, files: Mapping[str, str | bytes]) -> None:
-        """Write files, by path, making their folders. Much quicker than through the port."""
+        """Write files and make their folders. This is much faster than through the port.
+
+        Args:
+            files (dict): The text or the bytes of each file, by its path.
+        """
         address = int(
             self.exec(f"import os, uctypes\n_b = bytearray({_BLOCK})\nprint(uctypes.addressof(_b))")
         )
@@ -106,7 +117,11 @@ class Pico:
         self.exec("del _b")
 
     def run(self, seconds: float) -> None:
-        """Let `seconds` of emulated time pass. What the chip prints meanwhile waits in `serial`."""
+        """Let emulated time pass. What the chip prints waits in `serial`.
+
+        Args:
+            seconds (s): The emulated time.
+        """
         end = self.seconds + seconds
         while end - self.seconds > 1e-9:
             self.advance(end - self.seconds)

@@ -58,12 +58,18 @@ def flash(
     image: str | os.PathLike[str] | None = None,
     progress: Callable[..., None] = lambda done, total=None, note=None: None,
 ) -> Flashed:
-    """Install the firmware on `board`, stopping any program that it runs, and check every law on it.
+    """Install the firmware on a board, and check every law there. The board's program is stopped.
 
-    `modules` are files of your own laws, to install beside it in the same form.
-    `source` installs .py files even where native ones would load, and `viper` leaves the laws to viper even
-    where machine code would run. `force` renames whatever an import would find in place of these.
-    `progress(done, total, note)` is called as the work goes on.
+    The result's `checked` lists the laws that passed.
+
+    Args:
+        board (text): As for `open_board`. Default: "auto".
+        modules (paths): Files of your own laws, to install in the same form. Default: none.
+        source (flag): Install .py files, even where compiled ones would load. Default: False.
+        viper (flag): Install the laws as viper, even where machine code would run. Default: False.
+        force (flag): Rename whatever an import would find in place of these files. Default: False.
+        image (path): As for `open_board`. Default: the usual one.
+        progress (function): Called with the work done, its total and a note. Default: none.
     """
     if board == "python":
         raise InputError("the python board runs the firmware from this package: there is nothing to flash.")
@@ -200,7 +206,7 @@ def _warnings(
     board: Identity, set_aside: dict[str, str], failed: str | None, *, fell_back: bool
 ) -> Iterator[str]:
     if failed:
-        yield f"{failed}, so the laws went as viper, which passed. Please report this."
+        yield f"{failed}, so the laws were installed as viper, which passed. Please report this."
     if board.has_fast_loop and board.best.on_trial:
         yield (
             f"FastLoop will not run on MicroPython {board.version}: it is known to stop safely only up to "
@@ -213,7 +219,7 @@ def _warnings(
         )
     if fell_back:
         yield (
-            f"{board.best.reason}, so the firmware went as source. "
+            f"{board.best.reason}, so the firmware was installed as source. "
             "It steps as fast as viper in a .mpy file, but takes more time and memory to import."
         )
     if set_aside:

@@ -185,7 +185,7 @@ def _compare(name: str, found: tuple[int, bytes], known: tuple[int, bytes], othe
         raise WrongAnswer(
             name,
             faults[0],
-            "The firmware is installed, but control nothing with it on this board. "
+            "The firmware is installed, but do not use it to control anything on this board. "
             f"Try {other_way}, and please report this.",
         )
 

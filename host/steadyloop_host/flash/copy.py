@@ -37,5 +37,5 @@ def _failed(name: str, cause: str) -> BoardError:
     remedy = "Delete some files from the board" if full else "Check the board and its cable"
     return BoardError(
         f"the copy of {name} failed ({'no space left' if full else cause}). The firmware on the board is "
-        f"as it was. {remedy}, and flash again: the copy carries on where it stopped."
+        f"as it was. {remedy}, and flash again: the copy continues where it stopped."
     )

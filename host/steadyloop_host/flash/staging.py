@@ -114,5 +114,5 @@ def _change(repl: Repl, program: str, job: str) -> None:
     except BoardTraceback as error:
         raise BoardError(
             f"cannot {job} on the board ({error.traceback.splitlines()[-1]}). Its file system may be full or "
-            "read-only, or have a file where a folder belongs. Put that right and flash again."
+            "read-only, or have a file where a folder belongs. Correct that, and flash again."
         ) from None

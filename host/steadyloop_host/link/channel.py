@@ -74,6 +74,6 @@ class Channel:
 
     def _lost(self, cause: str) -> BoardError:
         return BoardError(
-            f"lost the board on {self.name} ({cause}): it was unplugged, or it reset. "
+            f"lost the connection to the board on {self.name} ({cause}): it was unplugged, or it reset. "
             "Check its cable and its power."
         )

@@ -23,9 +23,10 @@ __all__ = ["RemoteController", "evaluate"]
 
 
 class RemoteController:
-    """Made by `Board.controller`. Each `step` is one exchange; `step_us` is how long the board took for it.
+    """Made by `Board.controller`. A board runs one controller at a time, so loading another ends this one.
 
-    A board runs one controller at a time: loading another ends this one.
+    Attributes:
+        step_us (µs): The board's time for the last step.
     """
 
     def __init__(self, link: Link, controller: Any, scenario: Scenario | None = None) -> None:
@@ -54,16 +55,20 @@ class RemoteController:
         link.settle()
 
     def step(self, r: int, y: int) -> int:
-        """Counts in, counts out."""
+        """One sample on the board. The parameters are as in `steadyloop.IntegerLaw.step`."""
         u, self.step_us = self.link.call(wire.STEP, _counts(r), _counts(y))
         return u
 
     def resume(self, u: int) -> None:
-        """Carry on from the output `u`, in counts, without a bump. It takes effect before the next step."""
+        """Continue from an output at the next step, with bumpless transfer.
+
+        Args:
+            u (counts): The output.
+        """
         self.link.post(wire.RESUME, _counts(u))
 
     def adopt(self, other: Any) -> None:
-        """Take the gains of `other`, a controller on the host. It takes effect before the next step."""
+        """Take new gains at the next step. The parameters are as in `steadyloop.IntegerLaw.adopt`."""
         if self.is_law:
             self._post_words(wire.ADOPT, steadyloop.dump(other))
         else:

@@ -230,7 +230,9 @@ class Repl:
             self.port.timeout = _POLL
             yield
         except OSError as error:
-            raise BoardError(f"lost the board on {self._name} ({error}). Check its cable.") from error
+            raise BoardError(
+                f"lost the connection to the board on {self._name} ({error}). Check its cable."
+            ) from error
         finally:
             with contextlib.suppress(OSError):
                 self.port.timeout = before

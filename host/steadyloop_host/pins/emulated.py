@@ -47,13 +47,20 @@ def run_on_pins(
     asyncio: bool = False,
     beside: Sequence[Scenario | StrPath] = (),
 ) -> Run:
-    """Boot the emulated Pico into `main`, by default the scenario's export, and record what its pins do.
+    """Run a program on the emulated Pico with the scenario's plant on its pins, and return the `Run`.
 
-    `main` is the text of a main.py, or the `Path` of a file or a folder. `devices` are models of parts.
-    `beside` are the scenarios of its other loops. The result has their runs as `beside`, and fails with them.
-    The run's `step_us` is the time from sensor to output, and `details["jitter_us"]` how late samples were.
-    After a trip, or the program's own end, the plant runs on. After an error, the `BoardError` has the trace
-    as `run`.
+    The run's `step_us` is the time from sensor to output, and `details["jitter_us"]` has the sampling jitter.
+    After a trip, or the program's own end, the plant continues. After an error, the `BoardError` has the
+    trace as `run`. The other parameters are as in `export`.
+
+    Args:
+        main (path or text): The `Path` of a file or a folder, or the text of a main.py. Default: the
+            scenario's export.
+        image (path): As for `open_board`. Default: the usual one.
+        on_step (function): Called after each sample. Default: none.
+        devices (devices): Models of further parts, such as an `I2CDevice`. Default: none.
+        beside (scenarios): One for each further loop of the program. The result has their runs as `beside`,
+            and fails if they do. Default: none.
     """
     options: dict[str, Any] = {"guard": guard, "fast": fast, "devices": devices}
     options |= {"asyncio": asyncio, "beside": beside}

@@ -55,8 +55,13 @@ def export(
 ) -> str:
     """The text of a `main.py` that runs a scenario's controller, and its timed changes, on a board's pins.
 
-    Its guard is the scenario's [guard], or else one worked out from the plant. `fast` asks for a `FastLoop`,
-    and `asyncio` for a program that has room for other tasks.
+    Args:
+        scenario (scenario): A `Scenario`, a file, or a built-in name.
+        wiring (Wiring): Overrides the scenario's [wiring]. Default: none.
+        guard (flag): Include the scenario's [guard], or else one that is worked out from the plant. Default:
+            True.
+        fast (flag): Use a `FastLoop`. Default: False.
+        asyncio (flag): Run the loop in an asyncio task. Default: False.
     """
     loaded = wired(load_scenario(scenario), wiring)
     return write_program(loaded, guard=guard, fast=fast, asyncio=asyncio).source
@@ -85,8 +90,8 @@ def write_program(
             table = work_out_guard(scenario)
             if table.stall and table.stall[1] > scenario.duration / 4:
                 cautions.append(
-                    f"the guard takes {table.stall[1]:g} s to see a frozen sensor, since the plant, as it is "
-                    "or a little off, can be that slow to answer. Set a shorter stall in [guard] if you can"
+                    f"the guard takes {table.stall[1]:g} s to detect a frozen sensor, since the plant, "
+                    "or a similar one, can be that slow to respond. Set a shorter stall in [guard] if you can"
                 )
         except InputError as error:
             cautions.append(

@@ -20,9 +20,12 @@ _BESIDE = {"pwm_back": "pwm", "cool": "pwm", "mosi": "sck"}  # By default each i
 
 @dataclass(frozen=True)
 class Wiring(WiringTable):
-    """A scenario's [wiring], with its board's pins. `safe` is u while the loop is stopped.
+    """The keys of a scenario's [wiring], for `export`, `run_on_pins` and `autotune`.
 
-    Beside a scenario, whatever is left at its default comes from that scenario's table.
+    Whatever is left at its default comes from the scenario. The other parameters are as in `WiringTable`.
+
+    Args:
+        bus (text): The sensor's bus, which the scenario sets. Default: "adc".
     """
 
     board: str = "pico"
@@ -128,7 +131,7 @@ class Wiring(WiringTable):
                 f"give the driver an enable line{two_pins} or write a function of your own"
             )
         if self.output == "heat-cool" and self.switched[1] and not (self.pair("least", 0)[1] or self.min_off):
-            found.append("the cooler has no least off time; if it is a compressor, set min_off = [0, 300]")
+            found.append("the cooler has no minimum off time; if it is a compressor, set min_off = [0, 300]")
         if not all(self.switched) and self.pwm_frequency * scenario.dt < 1:
             found.append(
                 f"the PWM, at {self.pwm_frequency:g} Hz, is slower than the loop; raise its frequency"

@@ -36,14 +36,22 @@ _COLORS = tuple(f"\x1b[{code}m" for code in (36, 33, 35, 32, 34, 31))
 
 
 def print_comparison(runs: Mapping[str, Run]) -> None:
-    """Print the table, a column a run; above it, in a terminal, a small chart of the outputs."""
+    """Print a table with a column for each run; in a terminal, also a small chart.
+
+    Args:
+        runs (dict): The runs by label, from `compare`.
+    """
     _print_chart(runs)
     terminal.print_table(_table(runs))
     terminal.warn_each(_cautions(runs))
 
 
 def write_comparison_report(runs: Mapping[str, Run], path: StrPath, *, force: bool = False) -> Path:
-    """Write the plot and the table as one self-contained HTML file. Only `force` replaces a file."""
+    """Write the plot and the table as one HTML file. The other parameters are as in `write_run_report`.
+
+    Args:
+        runs (dict): The runs by label, from `compare`.
+    """
     page = Page("Comparison", ", ".join(runs))
     page.callouts(warnings=_cautions(runs))
     page.figure(traces.overlay_figure(runs))

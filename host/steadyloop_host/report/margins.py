@@ -178,7 +178,7 @@ def _verdicts(found: Margins) -> list[Cell]:
     lines = [Cell(f"FAIL: {failure}.", "bad") for failure in found.failures]
     if found.stable:
         most, least, late = found.gain_margin, found.lower_gain_margin, found.delay_margin
-        gain = f"up to {number(most, 3)} times as high" if most < math.inf else "as high as it likes"
+        gain = f"up to {number(most, 3)} times as high" if most < math.inf else "at any higher value"
         gain += f" or down to {number(least, 3)} times" if least else ""
         delay = f"up to {number(late, 3)} s" if late < math.inf else "any amount"
         text = f"Stable, and stays so with the plant's gain {gain}, or with {delay} more dead time."

@@ -26,7 +26,8 @@ def write(result: Robustness, path: Path) -> None:
         plots.save(envelope_figure(result), path)
         return
     page = Page(
-        f"Robustness of {result.scenario.name}", "One controller, not retuned, on plants off its model"
+        f"Robustness of {result.scenario.name}",
+        "One controller, not retuned, on plants that differ from its model",
     )
     page.facts(_facts(result))
     page.callouts(_verdicts(result), result.warnings)

@@ -31,7 +31,11 @@ DEFINITIONS = (
 
 
 def print_run(run: Run) -> None:
-    """Print the figures of each event, the timing, the warnings (on stderr) and the verdict."""
+    """Print the figures of each event, the timing, the verdict, and on standard error the warnings.
+
+    Args:
+        run (Run): The run.
+    """
     tables = [*_event_tables(run, *INTEGRALS), _margins_table(run), _timing_table(run)]
     terminal.print_report({"scenario": run.scenario.name, **_facts(run)}, tables)
     if run.warnings or run.failures or run.expectations:
@@ -42,7 +46,13 @@ def print_run(run: Run) -> None:
 
 
 def write_run_report(run: Run, path: StrPath, *, force: bool = False) -> Path:
-    """Write the run as one self-contained HTML file. Only `force` replaces a file."""
+    """Write a run as one self-contained HTML file.
+
+    Args:
+        run (Run): The run.
+        path (path): Where to write.
+        force (flag): Replace an existing file. Default: False.
+    """
     return run_page(run, Path(path).parent).write(path, force=force)
 
 
@@ -112,7 +122,7 @@ def _facts(run: Run) -> dict[str, object]:
     }
     if pins := run.details.get("pins"):
         facts["pins"] = f"{pins_in_words(pins)}; main.py on the chip's own timer"
-    judge = ", by the emulated chip's clock and not the wall's" if mode == "emulated time" else ""
+    judge = ", by the emulated chip's clock, not the real time" if mode == "emulated time" else ""
     if missed := run.missed_deadlines:
         facts["deadlines"] = Cell(
             f"{missed:,} missed ({number(100 * missed / run.steps, 3)} %){judge}", "warn"
@@ -122,7 +132,7 @@ def _facts(run: Run) -> dict[str, object]:
     facts["error"] = ", ".join(_in_words(run, name) for name in INTEGRALS)
     facts["actuator"] = _in_words(run, "travel")
     if run.bad_readings:
-        facts["bad readings"] = Cell(f"{run.bad_readings:,}, which the guard kept from the law", "warn")
+        facts["bad readings"] = Cell(f"{run.bad_readings:,}, which the guard rejected", "warn")
     if run.tripped:
         facts["guard"] = Cell(f"tripped at t = {number(run.tripped.t, 8)} s: {run.tripped.cause}", "bad")
     elif scenario.guard:

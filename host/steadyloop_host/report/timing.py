@@ -96,7 +96,7 @@ def _name(row: Timing) -> Cell:
 
 
 def _times(timings: Timings) -> Table:
-    notes = ["Hand-over is the slowest first step after a start, resume or adopt; worst leaves those out."]
+    notes = ["First step is the slowest one after a start, resume or adopt; worst leaves those out."]
     for row in timings.rows:
         if row.switch_us is not None and row.kind in _OURS:
             switch = _us(row.switch_us, timings)
@@ -106,7 +106,7 @@ def _times(timings: Timings) -> Table:
             f"Tenfold has {10 * DEAD_SAMPLES} samples of dead time for {DEAD_SAMPLES}, "
             f"and for RTD-A a horizon of {10 * HORIZON} for {HORIZON}."
         )
-    columns = ["Controller", "Mean", "Median", "p99", "Worst", "Hand-over", "Against simple-pid"]
+    columns = ["Controller", "Mean", "Median", "p99", "Worst", "First step", "Against simple-pid"]
     table = Table(columns, title="A step, in µs", note=" ".join(notes), figures=True)
     for row in timings.rows:
         times = (row.mean_us, row.median_us, row.p99_us, row.worst_us, row.hand_over_us)
@@ -117,8 +117,8 @@ def _times(timings: Timings) -> Table:
 def _costs(timings: Timings) -> Table:
     board = timings.board
     note = (
-        "At the highest rate no step is late: it goes by the longest of any sort, plus a garbage collection "
-        "if it allocates. Reading and writing pins come on top. "
+        "At the highest rate no step is late: it counts the longest step of any kind, plus a garbage "
+        "collection if it allocates. Reading and writing pins is not included. "
         f"The .mpy is the controller's own code, for {board.arch}."
     )
     if board.collection_us is None:

@@ -170,7 +170,7 @@ def _verdicts(tuning: Tuning) -> list[Cell]:
     return [
         Cell("No gains were found that keep every limit and hold the setpoint. With the closest:", "bad"),
         *(Cell(f"  {failure}") for failure in tuning.failures),
-        Cell("Ease a limit, widen the bounds or u_range, or search more --generations."),
+        Cell("Relax a limit, widen the bounds or u_range, or search more --generations."),
     ]
 
 
@@ -178,7 +178,7 @@ def _outcome(tuning: Tuning) -> str:
     name, old, new = tuning.objective.upper(), tuning.start_score, tuning.score
     same_law = _law(tuning.scenario) == _law(tuning.before.scenario)
     if same_law and all(each.value == each.start for each in tuning.parameters):
-        return f"Nothing beat the starting gains, which stay: {name} {number(new)}."
+        return f"No gains were better than the starting gains, so they are kept: {name} {number(new)}."
     if old == math.inf:
         return f"{name} is {number(new)}; with the starting gains the plant diverged."
     if new > old:

@@ -28,9 +28,12 @@ _EMULATOR_PATIENCE = 3 * PATIENCE
 
 @contextmanager
 def open_board(name: str = "virtual", *, image: StrPath | None = None) -> Iterator["Board"]:
-    """Open "virtual", "python", "pico-emu", "esp32-emu", "auto", a port or a pyserial URL, for a block.
+    """Open a board for a `with` block. Whatever it was running is stopped.
 
-    Whatever the board was running is stopped. `image` is the MicroPython image for an emulator.
+    Args:
+        name (text): "virtual", "python", "pico-emu", "esp32-emu", "auto", a port or a pyserial URL. Default:
+            "virtual".
+        image (path): The MicroPython image for an emulator. Default: from the environment, or the cache.
     """
     with boards.start(str(name), image) as (kind, address), open_port(address) as port:
         board = Board(kind, port)
@@ -53,9 +56,11 @@ def is_emulated(kind: str, port: str | None, link: Link, runtime: str) -> bool:
 
 
 class Board:
-    """Made by `open_board`. `kind` is the name it was opened by, or "serial"; `runtime` is what it runs.
+    """Made by `open_board`. An emulated Pico's deadlines are judged by its own clock.
 
-    An `emulated` Pico's deadlines are judged by its own clock. An emulated ESP32 always runs in lockstep.
+    Attributes:
+        kind (text): The name that opened it, or "serial".
+        runtime (text): What it runs.
     """
 
     def __init__(self, kind: str, port: Any) -> None:
@@ -82,10 +87,17 @@ class Board:
         speed: float | None = None,
         on_step: OnStep | None = None,
     ) -> Run:
-        """Run a scenario, a scenario file or a built-in one to its end, in real time unless `lockstep`.
+        """Run a scenario to its end, with the controller on the board, and return the `Run`.
 
-        A copy of `controller` takes the place of the scenario's own. `speed` scales the clock.
         If the board fails, the `BoardError` has the trace so far as its `run`.
+
+        Args:
+            scenario (scenario): A `Scenario`, a file, or a built-in name.
+            controller (law): An object with `step(r, y)`. The board gets a copy. Default: the scenario's.
+            lockstep (flag): The plant waits for each reply, and there are no deadlines. An emulated ESP32
+                always runs in lockstep. Default: False.
+            speed (ratio): How much faster than real time to run. Default: the scenario's.
+            on_step (function): Called after each sample. Default: none.
         """
         session = self.session(scenario, controller, lockstep=lockstep, speed=speed)
         session.step(session.scenario.steps, on_step=on_step)
@@ -99,7 +111,11 @@ class Board:
         lockstep: bool | None = None,
         speed: float | None = None,
     ) -> Session:
-        """Load a scenario, to drive step by step: in lockstep, unless that is False or a `speed` is given."""
+        """Load a scenario, and return a `Session` to step. The other parameters are as in `run`.
+
+        Args:
+            lockstep (flag): The plant waits for each reply. Default: true, unless `speed` is given.
+        """
         board = {"kind": self.kind, "runtime": self.runtime}
         if self.kind == boards.SERIAL:
             board["port"] = self.port
@@ -115,7 +131,11 @@ class Board:
         )
 
     def controller(self, law: Any) -> RemoteController:
-        """Put a copy of a law, or of any object with `step(r, y)`, on the board, and return its stand-in."""
+        """Put a controller on the board, and return a `RemoteController` for a loop of your own.
+
+        Args:
+            law (law): A law, or any object with `step(r, y)`. The board gets a copy.
+        """
         return RemoteController(self._working_link(), law)
 
     def _working_link(self) -> Link:

@@ -31,9 +31,12 @@ def compare(
     board: "Board | None" = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> dict[str, Run]:
-    """The run of each source, by a label that tells it from the others; a mapping gives its own labels.
+    """Run or load several loops, and return each `Run` by a label.
 
-    Scenarios run in this process, or on `board` in lockstep. `progress` gets the steps done and their total.
+    Args:
+        sources (list): Scenarios, runs, run folders or built-in names. A dict gives its own labels.
+        board (Board): Run the scenarios there, in lockstep. Default: in this process.
+        progress (function): Called with the steps done and their total. Default: none.
     """
     gathered = gather(sources)
     total = sum(each.steps for each in gathered.values() if isinstance(each, Scenario))

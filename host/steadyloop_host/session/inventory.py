@@ -25,9 +25,7 @@ class Listing:
 
 def list_boards() -> list[Listing]:
     """Every board that can be named here. Opens no port and downloads nothing."""
-    unix = (
-        "MicroPython's Unix port" if interpreter() else "stood in for by `python`: there is no Unix port here"
-    )
+    unix = "MicroPython's Unix port" if interpreter() else "replaced by `python`: there is no Unix port here"
     return [
         *(Listing(port.port, SERIAL, _describe(port), port.usb_id, port.profiles) for port in usb_ports()),
         Listing("virtual", "virtual", unix),
@@ -56,4 +54,4 @@ def _qemu() -> str:
         image = esp32_image.find_image()
         return f"image {image.path} on {qemu.find_qemu(image.chip)}"
     except (BoardError, InputError):
-        return "it needs Espressif's QEMU and a MicroPython image: use it once to be told how to get them"
+        return "it needs Espressif's QEMU and a MicroPython image: run it once to see how to get them"

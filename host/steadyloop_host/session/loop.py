@@ -37,10 +37,7 @@ def check_speed(lockstep: bool, speed: float | None) -> None:
 
 
 class Session(Rig):
-    """Made by `Board.session`. Drive it with `step`, and `change` its setpoint, gains or load in between.
-
-    `t`, `r`, `y` and `u` are the latest values; `result()` is the run so far; `controller` is on the board.
-    """
+    """Made by `Board.session`. It is a `Simulation` whose controller runs on the board."""
 
     def __init__(
         self,
@@ -78,7 +75,7 @@ class Session(Rig):
         self._tally = link.tally = Tally()
         self._parser = link.parser
         if lockstep and (scenario.faults.latency or scenario.faults.loss):
-            self._notes.append("faults.latency and faults.loss did nothing: lockstep waits for every answer")
+            self._notes.append("faults.latency and faults.loss did nothing: lockstep waits for every reply")
         for caution in self._pace.cautions:
             warnings.warn(caution, stacklevel=3)
 
@@ -88,7 +85,12 @@ class Session(Rig):
         return self._pace.mode
 
     def step(self, count: int = 1, *, on_step: OnStep | None = None) -> None:
-        """Close the loop for `count` samples, or as many as are left, calling `on_step` after each."""
+        """Close the loop for some samples, or as many as are left.
+
+        Args:
+            count (count): The samples. Default: 1.
+            on_step (function): Called after each sample. Default: none.
+        """
         if count > 0:
             self._refuse_if_done()
         self.controller.link  # noqa: B018 - raises if the board has since been given another controller
@@ -119,9 +121,7 @@ class Session(Rig):
         details = {**self._pace.details(), "link": dataclasses.asdict(self._tally)}
         notes = [*self._pace.cautions, *self._pace.explanation()]
         if self._tally.interrupts:
-            notes.append(
-                f"Ctrl-C reached the board {self._tally.interrupts} times; its controller carried on"
-            )
+            notes.append(f"Ctrl-C reached the board {self._tally.interrupts} times; its controller continued")
         elif not (self._stopped or self.controller.is_law) and b"\n" in self._parser.text:
             printed = self._parser.text.decode().splitlines()[-_PRINTED_LINES:]
             notes.append("\n  ".join(["the last lines that the controller printed on the board:", *printed]))

@@ -20,8 +20,8 @@ _UNRESOLVED = 64  # missed steps whose answers may yet come
 
 # Each cause of a miss, by its name in the summary.
 _CAUSES = {
-    "host": "the host was late to ask (a busy computer, or a slow plant)",
-    "link": "the answer came late (a slow link, or a busy computer)",
+    "host": "the host sent its request late (a busy computer, or a slow plant)",
+    "link": "the reply came late (a slow link, or a busy computer)",
     "controller": "the controller took longer than the period",
     "lost": "a frame was lost or damaged",
     "faults": "the scenario's faults lost or delayed a frame",
@@ -89,7 +89,7 @@ class _Deadlines(Lockstep):
             remedy = f"Use --lockstep or --speed {speed:.2g}, or lengthen dt."
         self.cautions.append(
             f"the link is too slow for dt: a round trip takes {total * 1e3:.3g} ms, so it can hold "
-            f"{_hertz(total)} and this run needs {_hertz(self._period)}. Late answers are not used. "
+            f"{_hertz(total)} and this run needs {_hertz(self._period)}. Late replies are not used. "
             f"{remedy}{hint}"
         )
 

@@ -43,10 +43,10 @@ def _briefly(method: Callable[_P, _T]) -> Callable[_P, _T]:
 
 
 class Hil:
-    """`board` is the open board, or None in process. A controller is copied, so a test may use it again.
+    """Made by pytest as the fixture `hil`. A controller is copied, so a test may use it again.
 
-    On a board the loop runs in lockstep, and gives the same trace as in process, unless `speed` is given:
-    `speed=1` is real time.
+    Attributes:
+        board (Board): The open board, or None in process.
     """
 
     def __init__(self, board: Board | None, folder: Path, temporary: pytest.TempPathFactory) -> None:
@@ -64,9 +64,16 @@ class Hil:
         speed: float | None = None,
         **limits: float,
     ) -> Run:
-        """Run a scenario, or take a finished run, and fail the test unless it keeps within every limit.
+        """Run a scenario, and fail the test on a broken limit or an early stop. Returns the `Run`.
 
-        `limits` are keys of [expect]. Each replaces the scenario's limits on that metric; the others stay.
+        Args:
+            scenario (scenario): A `Scenario`, a built-in name, or a file: beside the test, or else in the
+                working folder. For `check`, also a finished `Run`.
+            controller (law): An object with `step(r, y)`. Default: the scenario's.
+            speed (ratio): 1 is real time, where deadlines count. Default: lockstep, which gives the same
+                trace on a board as in process.
+            **limits (keywords): Keys of [expect]. Each replaces the scenario's limits on that figure; the
+                others stay.
         """
         __tracebackhide__ = True
         if isinstance(scenario, Run):
@@ -88,10 +95,13 @@ class Hil:
         beside: Sequence[Scenario | StrPath] = (),
         **limits: float,
     ) -> Run:
-        """As `check`, for a main.py or a project's folder. It always runs on the emulated Pico.
+        """`check` for a whole program, always on the emulated Pico. The other parameters are as in `check`.
 
-        The scenario's plant is on its pins, and so are `devices`, which are your own models of parts.
-        `beside` are the scenarios of its other loops. Each is judged by its own limits, and by `limits`.
+        Args:
+            path (path): A main.py, or a project's folder.
+            devices (devices): Your own models of parts. Default: none.
+            beside (scenarios): One for each further loop. Each must keep its own limits and `limits`.
+                Default: none.
         """
         __tracebackhide__ = True
         from steadyloop_host.pins.emulated import run_on_pins
@@ -125,7 +135,10 @@ class Hil:
 
     @_briefly
     def run(self, scenario: Scenario | StrPath, controller: Any = None, *, speed: float | None = None) -> Run:
-        """Run a scenario to its end, and leave the verdict to the test."""
+        """Return the `Run` for your own `assert`, and plot it if that fails.
+
+        The parameters are as in `check`.
+        """
         __tracebackhide__ = True
         loop = self.session(scenario, controller, speed=speed)
         loop.step(loop.scenario.steps)
@@ -135,7 +148,7 @@ class Hil:
     def session(
         self, scenario: Scenario | StrPath, controller: Any = None, *, speed: float | None = None
     ) -> Session | Simulation:
-        """A loop to drive with `step` and `change`."""
+        """Return a loop to drive with `step` and `change`. The parameters are as in `check`."""
         __tracebackhide__ = True
         check_speed(False, speed)
         scenario = self._load(scenario)

@@ -28,9 +28,13 @@ _PATIENCE_TO_BUILD = 90.0  # seconds: a new law takes the emulator long
 
 
 class LiveLoop:
-    """Values are in engineering units, and time starts here. It is for one thread, which must keep polling.
+    """Made by `attach`: a loop that runs on a board. Use it from one thread.
 
-    `number` says which of the board's loops it is.
+    Call `poll` at least every few seconds, which prevents the board's timeout.
+
+    Attributes:
+        state (state): The latest `r`, `y`, `u`, `mode`, `lost` and `overruns`.
+        facts (facts): Its `name`, `dt`, ranges and `controller`.
     """
 
     facts: Facts
@@ -52,7 +56,7 @@ class LiveLoop:
         self._command(wire.REPORT)
 
     def loops(self) -> "list[LiveLoop]":
-        """All that the board serves, this one among them. Each must be polled, to have all its rows."""
+        """All loops that the board serves, with this one. Poll each, to get all of its rows."""
         return [self]
 
     def refresh(self) -> None:
@@ -60,7 +64,11 @@ class LiveLoop:
         self._command(wire.REPORT)
 
     def poll(self, *, wait: bool = True) -> Floats:
-        """Wait a moment, and return the rows since the last call. Raises BoardError if the loop has gone."""
+        """Return the rows since the last call. Raises `BoardError` if the loop has ended or is disconnected.
+
+        Args:
+            wait (flag): First wait until the next report is due. Default: True.
+        """
         try:
             if not self._rows and (wait or self._is_due()):
                 self._advance()
@@ -71,6 +79,11 @@ class LiveLoop:
         return rows
 
     def aim(self, setpoint: float) -> None:
+        """Change the setpoint.
+
+        Args:
+            setpoint (y): Inside the guard's `y_limits`.
+        """
         low, high = self.facts.y_limits
         if not low <= checks.number("setpoint", setpoint) <= high:
             whose = "y_range" if (low, high) == self.facts.y_range else "the guard's limits"
@@ -82,13 +95,18 @@ class LiveLoop:
             self._command(wire.AIM, to_counts(setpoint, self.facts.y_range))
 
     def manual(self, u: float | None = None) -> None:
-        """Hold `u`; or by default the output that the board has when it hears this."""
+        """Hold the output in manual mode.
+
+        Args:
+            u (u): The output. Default: the board's output when the command arrives.
+        """
         if u is None:
             self._command(wire.FREEZE)
         else:
             self._command(wire.HOLD, to_counts(self.check_output("u", u), self.facts.u_range))
 
     def automatic(self) -> None:
+        """Return to automatic mode, with bumpless transfer."""
         self._command(wire.AUTOMATIC)
 
     def stop(self) -> None:
@@ -107,7 +125,11 @@ class LiveLoop:
             self._tested = False
 
     def change(self, controller: Mapping[str, Any]) -> None:
-        """Take over with this [controller] table, of any built-in law, without a bump."""
+        """Change the gains or the law, without a bump.
+
+        Args:
+            controller (dict): A [controller] table, of any built-in law.
+        """
         facts = self.facts
         if facts.controller is None:
             raise InputError(f"{facts.law} is a law of your own, so its gains cannot be changed from here")
@@ -194,7 +216,7 @@ class LiveLoop:
             if not frame[2]:
                 raise BoardError(f"{where} has been reset.")
             raise BoardError(
-                f"{where} did not hear this computer for {wire.LEASE} s, or its program left serve(). "
+                f"{where} got no request from this computer for {wire.LEASE} s, or its program left serve(). "
                 "It ended any test."
             )
         self._note(self._reader.take(frame))

@@ -23,7 +23,7 @@ _PROMPT = 3.0  # seconds in which a prompt answers
 _PAUSE = (0.04, 1.0)  # seconds between reports, least and most
 _MANY = 60  # frames: half of the longest report
 _STAND_IN = (
-    "For a stand-in rig, run `steadyloop serve --board pico-emu --plant SCENARIO` "
+    "For a simulated rig, run `steadyloop serve --board pico-emu --plant SCENARIO` "
     "and give the port that it prints."
 )
 
@@ -32,9 +32,14 @@ _STAND_IN = (
 def attach(
     board: str = "auto", *, patience: float | None = None, loop: str | None = None
 ) -> Iterator["ServedLoop"]:
-    """Join the loop that is running on "auto", a port or a pyserial URL. It runs on after the block.
+    """Connect to the loop that a board is running, for a `with` block. Gives a `LiveLoop`.
 
-    `loop` is the name of one of several. By default it is the first that was served.
+    The loop continues after the block.
+
+    Args:
+        board (text): "auto", a port or a pyserial URL. Default: "auto".
+        patience (s): The timeout for the board's reply. Default: a few seconds, and longer for an emulator.
+        loop (text): The name of one of several loops. Default: the first that was served.
     """
     if board in KINDS:
         raise InputError(f"--board {board} starts a new board, which runs no loop. {_STAND_IN}")

@@ -93,7 +93,7 @@ class _Handler(tornado.web.RequestHandler):
         host, word = headers.get("Host"), self.path_args[0]
         ours = host in (f"{_ADDRESS}:{server.port}", f"localhost:{server.port}")
         if not ours or headers.get("Origin", f"http://{host}") != f"http://{host}":
-            self._refuse(403, "this page answers only itself")
+            self._refuse(403, "requests from other sites are refused")
         elif self.request.method == "GET" and server.redeem(word):
             self.redirect(f"/{server.token}/")
         elif not _same(word, server.token):

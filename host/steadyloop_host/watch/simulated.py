@@ -138,7 +138,7 @@ class SimulatedLoop(LiveLoop):
         self.speed = self.achieved = checks.number("speed", speed, least=1e-6, most=1e6)
 
     def set_load(self, load: float) -> None:
-        """Add this much to the plant's input, unseen by the controller."""
+        """Add this much to the plant's input, as a disturbance."""
         span = self.facts.u_range[1] - self.facts.u_range[0]
         self._upset(load=checks.number("load", load, least=-span, most=span))
 
@@ -166,9 +166,9 @@ class SimulatedLoop(LiveLoop):
     def _advance(self) -> None:
         plant, dt = self._plant, self.facts.dt
         if self._reset:
-            raise BoardError("the plant was reset to its first state.")
+            raise BoardError("the plant was reset to its initial state.")
         if plant.done:
-            raise BoardError(f"the plant diverged at t = {plant.t:g}, and goes back to its first state.")
+            raise BoardError(f"the plant diverged at t = {plant.t:g}, and goes back to its initial state.")
         time.sleep(max(self._last + _TURN - time.perf_counter(), 0))
         began, first = time.perf_counter(), plant.k
         elapsed, self._last = min(began - self._last, 1.0), began

@@ -1,4 +1,4 @@
-"""A step test on a running loop: hold one output until y rests, step to another, and log what y does."""
+"""A step test on a running loop: hold one output until y is steady, step to another, and log what y does."""
 
 import json
 import math
@@ -48,9 +48,18 @@ def record(
     out: StrPath | None = None,
     force: bool = False,
 ) -> "StepTest":
-    """Step u from `start` to `end`, until y has settled or for `hold` seconds, then restore the loop.
+    """Run an open-loop step test, restore the loop, and return the `StepTest`.
 
-    Ctrl-C, a trip or a lost board ends the test early: see its `outcome`. Its log is kept in any case.
+    Ctrl-C, a trip or a lost connection ends the test early, and keeps its log.
+
+    Args:
+        loop (LiveLoop): From `attach`.
+        start (u): The output to hold until y is steady.
+        end (u): The output after the step.
+        hold (s): The length of the step, and the longest wait before it. Default: until y settles.
+        on_rows (function): Called with the test and the new rows, after each poll. Default: none.
+        out (path): A log file, which gets the rows as they come. Default: none.
+        force (flag): Replace that file if it exists. Default: False.
     """
     log = None if out is None else _LogFile(out, force)
     test = StepTest(loop, start, end, hold)
@@ -109,9 +118,13 @@ class _LogFile:
 
 
 class StepTest:
-    """Give it each of the loop's rows, until it has an `outcome`, which `reason` puts in words.
+    """Returned by `record`. While it runs, `take` gets each of the loop's rows.
 
-    It is "settled" or "held" if whole; else "limit", "no answer", "interrupted", "tripped" or "lost".
+    Attributes:
+        outcome (text): "settled" or "held" if it is complete; else "limit", "no answer", "interrupted",
+            "tripped" or "lost".
+        reason (text): The same, as a sentence.
+        saved (flag): Whether the whole log is in the file `out`.
     """
 
     def __init__(self, loop: LiveLoop, start: float, end: float, hold: float | None = None) -> None:
@@ -150,7 +163,7 @@ class StepTest:
         """The present phase, or how it ended."""
         if self.outcome:
             return self.reason
-        until = f"for {self.hold:g} s" if self.stepped and self.hold else "until y rests"
+        until = f"for {self.hold:g} s" if self.stepped and self.hold else "until y is steady"
         return (
             f"stepped u to {self.end:g}; holding {until}"
             if self.stepped
@@ -198,6 +211,7 @@ class StepTest:
         self.finish("tripped" if self._loop.state.tripped else "lost", str(error).rstrip("."))
 
     def log(self) -> Log:
+        """The `Log`, for `fit`."""
         rows = self.rows
         t = rows[:, T] - rows[:1, T]
         return Log(
@@ -214,7 +228,12 @@ class StepTest:
         return f"# loop: {json.dumps(said)}\n" + csv(self.rows, self.facts, setpoint=False)
 
     def save(self, path: StrPath, *, force: bool = False) -> Path:
-        """Write the log, as a file that `identify` reads with no options."""
+        """Write the log as a file that `identify` reads with no options.
+
+        Args:
+            path (path): Where to write.
+            force (flag): Replace an existing file. Default: False.
+        """
         return write_text(path, self.csv(), force=force)
 
     def summary(self) -> dict[str, Any]:
@@ -254,7 +273,7 @@ class StepTest:
                 self.finish("settled", "y has settled")
             elif not moved and elapsed > self._dead_after():
                 cause = "check the sensor and the actuator, or try a larger step"
-                self.finish("no answer", f"y did not answer the step in {elapsed:.3g} s; {cause}")
+                self.finish("no answer", f"y did not respond to the step in {elapsed:.3g} s; {cause}")
             return
         small = abs(self._first[U] - self.start) <= _SMALL_MOVE * abs(self.end - self.start)
         if moved and flat:
@@ -295,7 +314,7 @@ class StepTest:
             return None
         limit = high if y > began else low
         if low < y < high:
-            return f"y was heading for its limit of {limit:g}"
+            return f"y was approaching its limit of {limit:g}"
         return f"y went to {y:.4g}, and its limit is {limit:g}; check the sensor, or try a smaller step"
 
 

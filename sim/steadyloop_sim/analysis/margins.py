@@ -42,10 +42,26 @@ class PointMargins(Figures):
 
 @dataclass(frozen=True, kw_only=True)
 class Margins(Figures):
-    """Each figure is the worst over the operating `points`, and so is each of `large_error`.
+    """Returned by `margins`. Each figure is the worst over the operating points.
 
-    With `small_signal` the plant or the law is nonlinear, and the figures hold only near those points.
-    `uncertain` has the worst of each over the plants of [[uncertainty]] too, if the scenario has any.
+    An unstable loop has margins of 0, and infinite `ms` and `u_noise`.
+
+    Attributes:
+        stable (flag): Whether small disturbances decay.
+        ms (ratio): The peak sensitivity.
+        gain_margin (ratio): The factor on the plant's gain at which the loop oscillates.
+        lower_gain_margin (ratio): The same for less gain. None if less gain is always safe.
+        phase_margin (degrees): The phase margin.
+        delay_margin (s): The extra dead time at which the loop oscillates.
+        crossover (rad/s): The gain crossover frequency.
+        u_noise (% of u_range): The rms noise on u at rest.
+        scenario (Scenario): The loop.
+        points (list): These figures at each operating point, with its `t`, `setpoint` and `u`.
+        large_error (figures): The same for a nonlinear law's gains at a large error; or None.
+        small_signal (flag): The plant or the law is nonlinear, so the figures hold only near the points.
+        uncertain (figures): The worst over the plants of [[uncertainty]] too; or None.
+        warnings (texts): What limits these figures.
+        passed (flag): The loop is stable, and within the `ms` and `u_noise` of [expect].
     """
 
     scenario: Scenario = field(repr=False)
@@ -83,15 +99,15 @@ class Margins(Figures):
         """What an engineer would object to in a stable loop."""
         found = []
         if self.stable and self.ms > FRAGILE_MS:
-            found.append(f"the loop is fragile: Ms is {self.ms:.3g}, where 1.2 to {FRAGILE_MS:g} is usual")
+            found.append(f"the loop is not robust: Ms is {self.ms:.3g}, where 1.2 to {FRAGILE_MS:g} is usual")
         elif self.stable and self.large_error and self.large_error.ms > FRAGILE_MS:
             state = _in_words(self.large_error)
-            found.append(f"the loop is fragile far from the setpoint: with the gains there it {state}")
+            found.append(f"the loop is not robust far from the setpoint: with the gains there it {state}")
         elif self.stable and self.uncertain and self.uncertain.ms > FRAGILE_MS:
             state = _in_words(self.uncertain)
-            found.append(f"the loop may be fragile: on a plant within the model's uncertainty it {state}")
+            found.append(f"the loop may not be robust: on a plant within the model's uncertainty it {state}")
         if self.stable and self.u_noise > NOISY:
-            found.append(f"the loop is noisy: at rest u jitters by {self.u_noise:.3g} % of u_range, rms")
+            found.append(f"the loop is noisy: at rest the noise on u is {self.u_noise:.3g} % of u_range, rms")
         return found
 
     def summary(self) -> dict[str, Any]:
@@ -104,9 +120,12 @@ class Margins(Figures):
 
 
 def margins(scenario: Scenario | StrPath) -> Margins:
-    """The margins of the sampled loop, at each operating point that the scenario visits.
+    """The stability margins of the sampled loop, at each operating point that the scenario visits.
 
-    Raises `InputError` if the plant or the controller has no small-signal model, as a thermostat has not.
+    Raises `InputError` if the plant or the controller has no linear model, such as a thermostat.
+
+    Args:
+        scenario (scenario): A `Scenario`, a file, or a built-in name.
     """
     scenario = load_scenario(scenario)
     scenario.build_controller()

@@ -56,7 +56,7 @@ def probed(
             if not area:
                 return Ratio(direct, 1.0)
             return Ratio(direct * spectrum.difference + area, spectrum.difference)
-    raise NotLinear(f"the controller does not answer small errors in proportion near y = {rest[0]:g}")
+    raise NotLinear(f"the controller does not respond linearly to small errors near y = {rest[0]:g}")
 
 
 @functools.cache

@@ -116,7 +116,7 @@ def _clipped(t: Floats, y: Floats, side: int) -> str | None:
     if t[arrivals[-1]] - t[end] < 0.1 * (t[end] - t[near]):
         return None
     return (
-        f"The output stops dead at {y[end]:g} from t = {t[end]:g} s, as a sensor does at the end of its"
+        f"The output is clipped at {y[end]:g} from t = {t[end]:g} s, as a sensor does at the end of its"
         " range. That makes the gain and tau too small; repeat the test with a smaller step."
     )
 
@@ -133,7 +133,7 @@ def _feedback(t: Floats, u: Floats, y: Floats, model: Model, setpoint: Floats | 
         return "the input keeps moving while the output follows a setpoint"
     if changes.size >= 20 and levels > 5:
         if _answers(u[changes], y[changes], y[changes - 1]):
-            return "the input answers the output"
+            return "the input responds to the output"
         if _overshoots_and_settles(u):
             return "the input overshoots and then settles, as a controller's does"
     reach = (np.ptp(y) if model.integrating else abs(model.gain) * np.ptp(u)) or np.inf

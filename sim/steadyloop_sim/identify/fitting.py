@@ -33,11 +33,23 @@ _WIDE = 0.1  # of the same: a spread that costs speed
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A model, and how far to trust it.
+    """Returned by `fit`: a model, and how far to trust it.
 
-    `model` is of the order that was asked for, by default the first. `best` may have a richer shape.
-    `alternatives` are the worst plants that the log cannot rule out. Near the loop's crossover they differ
-    from the best by the share `spread`.
+    Attributes:
+        model (Model): The model of the order that was asked for.
+        best (Fit): The simplest shape that fits, which goes into the scenario.
+        richer (Fit): The same, or None if that is this fit.
+        uncertainty (dict): Half the width of each parameter's 95 % confidence interval.
+        r_squared (ratio): The coefficient of determination.
+        rms_error (y): The error of the fit.
+        noise (y): The standard deviation of the sensor.
+        log (Log): The data.
+        y_model (y): The model's output at each time of the log; NaN where it is not yet known.
+        outliers (flags): The rows that were left out.
+        alternatives (models): The worst plants that the log cannot rule out.
+        spread (ratio): How far those are from the best model, near the loop's crossover.
+        notes (texts): What was assumed.
+        warnings (texts): What needs attention.
     """
 
     model: Model
@@ -149,11 +161,16 @@ class Fit:
 
 
 def fit(log: Log, *, order: int = 1, initial_input: float | None = None, fixed_order: bool = False) -> Fit:
-    """Fit gain, lag and delay (two lags for `order=2`) by least squares on the simulated output.
+    """Fit a model by least squares on its simulated output, and return a `Fit`.
 
-    Unless `fixed_order`, richer shapes are tried too: the result's `best` is the simplest that fits.
-    Where the output shows no sign of levelling off, an integrator takes the place of the longest lag.
-    `initial_input` is what the input was before the first row, for a log that begins with its step.
+    If the output does not level off, an integrator takes the place of the longest lag.
+
+    Args:
+        log (Log): The data.
+        order (count): The lags: 1 for FOPDT, or 2 for SOPDT. Default: 1.
+        initial_input (u): The input before the first row, for a log that begins with its step. Default: that
+            of the first row.
+        fixed_order (flag): Try no other shapes for `best`. Default: False.
     """
     checks.whole("order", order, least=1, most=2)
     u0 = float(log.u[0]) if initial_input is None else checks.number("--initial-input", initial_input)

@@ -24,12 +24,19 @@ _RATE = 250.0  # steps a second that any link holds
 
 @dataclass(frozen=True)
 class Model:
-    """y = y0 + gain e^(-delay s) / D(s) (u - u0), with times in seconds.
+    """A linear model with dead time: y = y0 + gain e^(-delay s) / D(s) (u - u0), with D(s) = tau s + 1.
 
-    D(s) is (tau s + 1); with `tau2`, (tau s + 1)(tau2 s + 1); with `damping`, for a plant that rings,
-    (tau^2 s^2 + 2 damping tau s + 1). If `integrating`, it is s (tau s + 1): `tau` may then be 0, and
-    `gain` is the output's slope, a second, for each unit of input. `tau3` adds a lag to two, and `lead`
-    multiplies by (lead s + 1).
+    Args:
+        gain (y/u): The steady-state gain. If `integrating`, the output's slope per second for a unit input.
+        tau (s): The time constant.
+        delay (s): The dead time.
+        tau2 (s): A second lag. Default: none.
+        damping (ratio): For an underdamped plant: D(s) = tau^2 s^2 + 2 damping tau s + 1. Default: none.
+        u0 (u): The input at rest. Default: 0.
+        y0 (y): The output at rest. Default: 0.
+        integrating (flag): D(s) = s (tau s + 1), where `tau` may be 0. Default: False.
+        tau3 (s): A third lag. Default: none.
+        lead (s): Multiplies the model by (lead s + 1). Default: none.
     """
 
     gain: float

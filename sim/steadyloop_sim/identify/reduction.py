@@ -28,9 +28,16 @@ _POOR = 0.2  # of the final value
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """A first-order model, and the unit step responses of the plant (`y`) and of the model.
+    """Returned by `reduce_model` and `reduce_scenario`. For an integrator the responses are of the slope.
 
-    For a plant that integrates, the responses and errors are those of the slope.
+    Attributes:
+        model (Model): The FOPDT model.
+        iae (y s): The integral of its absolute error, after a unit step.
+        worst_error (y): Its largest error.
+        t (s): The times of the responses.
+        y (y): The plant's unit step response.
+        y_model (y): The model's.
+        warnings (texts): What needs attention.
     """
 
     model: Model
@@ -53,12 +60,16 @@ class Reduction:
 
 
 def reduce_model(plant: Any) -> Reduction:
-    """Reduce a stable or integrating linear plant, a [plant] table, or a SciPy or python-control system."""
+    """Reduce a stable or integrating linear plant to a FOPDT model.
+
+    Args:
+        plant (plant): A `Plant`, a [plant] table, or a SciPy or python-control system.
+    """
     plant = _linear(as_plant(plant))
     if not isinstance(plant, TransferFunction) or plant.den[-1] or not plant.num[-1]:
         return _first_order(plant)
     if len(plant.den) == len(plant.num):
-        raise InputError("the plant passes its input straight through, so no lag is like it; check num")
+        raise InputError("the plant passes its input straight through, so no lag can model it; check num")
     slope = plant.replace(den=plant.den[:-1])
     if len(slope.den) == 1:
         gain = slope.num[0] / slope.den[0]
@@ -71,7 +82,11 @@ def reduce_model(plant: Any) -> Reduction:
 
 
 def reduce_scenario(scenario: Scenario) -> Reduction:
-    """Reduce a scenario's plant. One that is not linear is first linearised at the first setpoint."""
+    """Reduce a scenario's plant to a FOPDT model. A nonlinear one is linearised at the first setpoint.
+
+    Args:
+        scenario (Scenario): It needs no gains.
+    """
     plant = scenario.plant
     if isinstance(plant, Lags | TransferFunction | DCMotor):
         return reduce_model(plant)
@@ -93,7 +108,7 @@ def _first_order(plant: Lags | TransferFunction) -> Reduction:
     y = bare.response(np.ones(_SAMPLES), t[1])
     final = y[-1]
     if abs(final) < 1e-3 * np.abs(y).max() or not final:
-        raise InputError("the plant has no steady gain, so no first-order model is like it; check num")
+        raise InputError("the plant has no steady gain, so it has no FOPDT model; check num")
 
     def step(x: Floats) -> Floats:
         gain, tau, delay = x[0], math.exp(x[1]), abs(x[2])
@@ -145,8 +160,7 @@ def _horizon(plant: Lags | TransferFunction) -> float:
         raise InputError("the plant has no lag, so there is nothing to reduce; give it a time constant")
     if np.any(poles.real >= -1e-9 * np.abs(poles)):
         raise InputError(
-            "the plant is unstable or integrates twice, so no first-order model is like it;"
-            " tune on the plant itself"
+            "the plant is unstable or integrates twice, so it has no FOPDT model; tune on the plant itself"
         )
     lags = -1 / poles.real
     return float(10 * lags.max() + 2 * lags.sum())

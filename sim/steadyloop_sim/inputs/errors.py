@@ -4,7 +4,7 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """A bad scenario, log or option. The message names the source, the cause and the fix."""
+    """Raised for a bad scenario, log or option; a `ValueError`. The message gives the cause and the fix."""
 
     run: Any = None  # the `Run` so far, if a user's plant raised during a session
 

@@ -75,7 +75,9 @@ def _syntax_message(text: str, error: Exception) -> str:
     if cause.startswith(("Cannot overwrite", "Duplicate")):
         fix = "this key is set twice; remove one"
     else:
-        fix = next((fix for slip, fix in _SLIPS if re.search(slip, line[:200])), "mend it or the line above")
+        fix = next(
+            (fix for slip, fix in _SLIPS if re.search(slip, line[:200])), "correct it or the line above"
+        )
     return f"line {number}, {checks.shown(line.strip())}, is not valid TOML ({cause}); {fix}"
 
 

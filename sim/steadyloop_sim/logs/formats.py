@@ -138,7 +138,9 @@ def _home_assistant(lines: list[str], part: str | None, notes: list[str]) -> Sig
         try:
             moment = datetime.fromisoformat(stamp)
         except ValueError:
-            raise InputError(f"row {number} has {stamp[:40]!r} for last_changed; mend or remove it") from None
+            raise InputError(
+                f"row {number} has {stamp[:40]!r} for last_changed; correct or remove it"
+            ) from None
         t = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
         # A thermostat has more columns. Its "temperature" is the setpoint.
         names = {"state": entity, "temperature": f"{entity} target", "hvac_action": f"{entity} heater"}

@@ -29,7 +29,20 @@ _MARKS = {"point": ".", "comma": ","}
 
 @dataclass(eq=False)
 class Log:
-    """Samples in order of time, in seconds. Each `u` is held until the next; `y` is NaN where unmeasured."""
+    """A record of a plant's input and output.
+
+    Args:
+        t (s): The time of each row, in order.
+        u (u): The input, which is held until the next row.
+        y (y): The output. It is NaN where it was not measured.
+        setpoint (y): Used to detect a closed loop. Default: none.
+        source (text): The name for messages. Default: "log".
+        columns (dict): The names of "time", "input" and "output". Default: none.
+        notes (texts): How the file was read. Default: none.
+        warnings (texts): What needs attention. Default: none.
+        loop (dict): The rig's scenario keys and its setpoint, from `record`. Default: none.
+        other_inputs (arrays): Inputs that also move the output. The model is for `u` alone. Default: none.
+    """
 
     t: Floats
     u: Floats
@@ -77,11 +90,19 @@ def read_log(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Log:
-    """Read a log. `time`, `input` and `output` are columns, by name or by number from 1.
+    """Read a log file. Each assumption is in the log's `notes` or `warnings`, or raises `InputError`.
 
-    `input` may list several: all are fitted, and the model is for the first.
-    `dt` stands in for a time column, and `final_input` for an input column. Whatever had to be assumed is in
-    the log's `notes` and `warnings`; what cannot safely be assumed raises InputError.
+    Args:
+        path (path): The file.
+        time (column): A name, or a number from 1. Default: found by its name or its values.
+        input (column): The same. It may be a list: all are fitted, and the model is for the first. Default:
+            found.
+        output (column): The same. Default: found.
+        time_unit (text): "ns", "us", "ms", "s", "min", "h" or "d". Default: from the header.
+        dt (s): The time between rows, if there is no time column. Default: none.
+        final_input (u): The input in every row, if there is no input column. Default: none.
+        decimal (text): "point" or "comma". Default: found from the numbers.
+        sheet (text): A workbook's sheet by name or number, or a test of SysId. Default: the one with data.
     """
     if time_unit is not None:
         time_unit = checks.choice("--time-unit", unit_in(time_unit) or time_unit, SECONDS)
@@ -148,7 +169,7 @@ def _unwrapped(y: Floats, name: str, notes: list[str]) -> Floats:
     smooth = np.abs(mended - median_filter(mended, 5, mode="nearest"))[wraps != 0] < turn / 20
     if not (wraps.any() and smooth.all() and (abs(wraps.sum()) > 1 or _ANGLE.search(name))):
         return y
-    notes.append(f"The output wraps around at {turn:g}, as an angle does; counted on through each turn.")
+    notes.append(f"The output wraps around at {turn:g}, as an angle does; it was unwrapped.")
     y = y.copy()
     y[known] = np.unwrap(y[known], period=turn)
     return y

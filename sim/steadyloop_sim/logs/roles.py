@@ -51,7 +51,7 @@ def assign(
     for column in (t, u, y, *others):
         if column and column.doubt:
             raise table.error(
-                f"{column} has numbers like {column.doubt!r}, where the mark may set off decimals or"
+                f"{column} has numbers like {column.doubt!r}, where the mark may separate decimals or"
                 " thousands; give the decimal mark with --decimal comma or --decimal point"
             )
     return Roles(t, u, y, next(iter(_beside(setpoints, [y])), None), others)

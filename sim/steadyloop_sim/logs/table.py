@@ -68,7 +68,7 @@ def read_table(path: Path, *, sheet: str | None, decimal: str | None) -> Table:
     if not rows:
         raise InputError(
             f"{path}: found no rows of numbers; a log has a row for each sample, with its time, input and"
-            " output set apart by commas, semicolons, tabs or spaces"
+            " output separated by commas, semicolons, tabs or spaces"
         )
     shape = _Shape(rows)
     start = next((i for i, line in enumerate(lines) if shape.is_clean(ways[0](line))), 0)

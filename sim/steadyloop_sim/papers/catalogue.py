@@ -107,6 +107,11 @@ class Paper:
 
 @functools.cache
 def load_paper(key: str) -> Paper:
+    """A paper's tables. `row(table, controller).scenario()` gives the tables of any row's loop.
+
+    Args:
+        key (text): One of `PAPERS`.
+    """
     checks.choice("paper", key, PAPERS)
     data = tomllib.loads(resources.files(__package__).joinpath("data", f"{key}.toml").read_text("utf-8"))
     return Paper(key, data["citation"], data["subject"], tuple(_row(key, data, row) for row in data["row"]))

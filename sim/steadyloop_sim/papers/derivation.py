@@ -110,10 +110,15 @@ def derive_rule(
     grids: Sequence[Sequence[float]] = GRIDS,
     progress: Callable[[int, int], object] | None = None,
 ) -> Derivation:
-    """A rule for the least `objective`, with a peak sensitivity of at most `max_ms` if that is given.
+    """Derive a tuning rule as Jin and Son do. The result's `gains(gain, tau, delay)` applies it.
 
-    Without it the set-up is the paper's. With it the derivative has the law's usual filter.
-    `grids` holds the values of L/tau for each range. `progress(done, total)` counts searches and fits.
+    Args:
+        law (text): "npid-jin" or "pid". Default: "npid-jin".
+        objective (text): "iae", "ise" or "itae". Default: "iae".
+        max_ms (ratio): A limit on the peak sensitivity. The derivative then has the law's usual filter.
+            Default: none, which is the paper's set-up.
+        grids (ratios): The values of delay / tau, for each range of the rule. Default: 23, from 0.01 to 3.
+        progress (function): Called with the searches and fits done, and their total. Default: none.
     """
     checks.choice("law", law, ("npid-jin", "pid"))
     max_ms = checks.optional(checks.number)("max_ms", max_ms, least=1.1, most=10)

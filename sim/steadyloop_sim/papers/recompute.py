@@ -43,6 +43,14 @@ class RowResult:
 
 @dataclass(frozen=True)
 class Reproduction:
+    """Returned by `reproduce`.
+
+    Attributes:
+        rows (list): The result of each row of a table.
+        cells (list): Each value, with `controller`, `metric`, `published`, `measured` and `verdict`.
+        tally (tally): The count of each verdict.
+    """
+
     rows: tuple[RowResult, ...]
 
     @property
@@ -66,10 +74,14 @@ def reproduce(
     workers: int = 1,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Reproduction:
-    """Recompute every paper, one `paper`, or one `table` of it.
+    """Compute the papers' tables again, and return a `Reproduction`.
 
-    With `board`, an open `steadyloop_host` board, every step of every law runs there. Otherwise the loops are
-    shared among up to `workers` processes. `progress` hears how many steps are done, and of how many.
+    Args:
+        paper (text): One of `PAPERS`, such as "lee2015". Default: all.
+        table (text): One table of that paper, such as "5.4". Default: all.
+        board (Board): An open board, which then runs every step. Default: this process.
+        workers (count): The most processes to use, with no board. Default: 1.
+        progress (function): Called with the steps done and their total. Default: none.
     """
     rows = select_rows(paper, table)
     # Several tables often read the same loop: run it once. The longest go first, to share the work evenly.

@@ -38,10 +38,13 @@ class Sampled:
 
 @dataclass(frozen=True, kw_only=True)
 class Plant(checks.Record):
-    """A process with one input and one output.
+    """The base class of the plants: a process with one input and one output.
 
-    `delay` is the dead time at the input, in seconds. `u0` is the input before t = 0: it fills the dead
-    time, and a scenario's controller starts from it.
+    Args:
+        delay (s): The dead time at the input. It is rounded to whole samples, and a run warns if that changes
+            it by more than 5 %. Default: 0.
+        u0 (u): The input before t = 0. It fills the dead time, and the controller starts at rest there.
+            Default: 0.
     """
 
     type: ClassVar[str]
@@ -74,7 +77,11 @@ class Plant(checks.Record):
         return checks.plain({"type": self.type, **own, **{k: v for k, v in offsets.items() if v}})
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some parameters changed."""
+        """A copy with some parameters changed.
+
+        Args:
+            **changes (keywords): The parameters.
+        """
         checks.keys(changes, [field.name for field in dataclasses.fields(self)])
         return dataclasses.replace(self, **changes)
 
@@ -86,7 +93,12 @@ class Plant(checks.Record):
         return self.replace(**changes)
 
     def response(self, u: ArrayLike, dt: float) -> Floats:
-        """The open-loop output at each sample, read just before that sample's input is applied."""
+        """The open-loop output at each sample, read just before that sample's input is applied.
+
+        Args:
+            u (u): The input at each sample.
+            dt (s): The sample period.
+        """
         model = self.sampled(dt)
         x, p = model.x.tolist(), model.p.tolist()
         inputs = np.asarray(u, dtype=float)

@@ -53,7 +53,19 @@ def output(x: Vector, p: Vector) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class CSTR(Plant):
-    """u is the coolant's temperature and y the reactor's. `x0` is (conversion, temperature) at the start."""
+    """A continuous stirred-tank reactor. u is the coolant's temperature and y the reactor's, both scaled.
+
+    The other parameters are as in `Plant`.
+
+    Args:
+        da (ratio): The Damkohler number. Default: 0.072.
+        gamma (ratio): The activation energy. Default: 20.
+        h (ratio): The heat of reaction. Default: 8.
+        beta (ratio): The heat transfer coefficient. Default: 0.3.
+        d1 (ratio): A disturbance of the feed's concentration. Default: 0.
+        d2 (ratio): A disturbance of the feed's temperature. Default: 0.
+        x0 (ratios): The conversion and the temperature at the start. Default: 0.144 and 0.886.
+    """
 
     type = "cstr"
     fixed = ("x0",)

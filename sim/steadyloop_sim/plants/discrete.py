@@ -13,9 +13,13 @@ from steadyloop_sim.plants.base import Floats, Plant, Sampled, Vector
 
 @dataclass(frozen=True)
 class DiscreteTransferFunction(Plant):
-    """y = y0 + num(z) / den(z) (u - u0), with coefficients from the highest power of z down.
+    """y = y0 + num(z) / den(z) (u - u0). The other parameters are as in `Lags`.
 
-    `period` is its sample time, by default the loop's. At another, u is taken to be held between samples.
+    Args:
+        num (numbers): The numerator, from the highest power of z down.
+        den (numbers): The denominator.
+        period (s): Its sample time. At another `dt`, u is taken as held between samples. Default: the loop's
+            `dt`.
     """
 
     type = "discrete"
@@ -33,7 +37,7 @@ class DiscreteTransferFunction(Plant):
         self._check(checks.number_list, "num", "den")
         num, den, _ = self._parts()
         if len(linear.polynomial("num", num)) > len(linear.polynomial("den", den)):
-            raise InputError("num has a higher degree than den, so the plant answers before its input")
+            raise InputError("num has a higher degree than den, so the plant is not causal")
 
     def to_dict(self) -> dict[str, object]:
         return {key: value for key, value in super().to_dict().items() if value is not None}

@@ -20,9 +20,15 @@ _REAL = ("Real", "Float64")
 
 @dataclass(frozen=True)
 class FMU(Plant):
-    """`input` and `output` name the unit's variables, if it has several. `parameters` are start values.
+    """A Functional Mock-up Unit for co-simulation. Its code runs when the plant is first sampled.
 
-    The unit's code runs when the plant is first sampled.
+    The other parameters are as in `Plant`.
+
+    Args:
+        file (path): The .fmu file, with code for your computer.
+        input (text): The name of the input variable. Default: the only one.
+        output (text): The name of the output variable. Default: the only one.
+        parameters (dict): Start values. In a scenario file they are further keys of [plant]. Default: none.
     """
 
     type = "fmu"

@@ -88,7 +88,17 @@ class _Linear(Plant):
 
 @dataclass(frozen=True)
 class Lags(_Linear):
-    """gain (lead s + 1) e^(-delay s) / ((taus[0] s + 1) (taus[1] s + 1) ...)"""
+    """Lags with dead time, such as a FOPDT or SOPDT model: y = y0 + G(s) (u - u0).
+
+    G(s) = gain (lead s + 1) e^(-delay s) / ((tau1 s + 1) (tau2 s + 1) ...). The other parameters are as in
+    `Plant`.
+
+    Args:
+        gain (y/u): The steady-state gain. Default: 1.
+        taus (s): The time constants, up to 20. Default: one, of 1.
+        lead (s): The time constant of a zero. It is negative for an inverse response. Default: 0.
+        y0 (y): The output at rest, with the input at `u0`. Default: 0.
+    """
 
     type = "lags"
 
@@ -122,7 +132,12 @@ class Lags(_Linear):
 
 @dataclass(frozen=True)
 class TransferFunction(_Linear):
-    """num(s) / den(s) e^(-delay s), with coefficients from the highest power of s down."""
+    """y = y0 + num(s) / den(s) e^(-delay s) (u - u0). The other parameters are as in `Lags`.
+
+    Args:
+        num (numbers): The numerator, from the highest power of s down.
+        den (numbers): The denominator. Its order is at least the numerator's, and at most 20.
+    """
 
     type = "transfer-function"
 

@@ -44,9 +44,22 @@ def advance_with_friction(x: Vector, p: Vector, u: float, dt: float) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class DCMotor(Plant):
-    """SI units. u is the armature voltage; y is the angle in rad or the speed in rad/s. It starts still.
+    """A DC motor that starts at rest. u is the armature voltage, and y is in rad or rad/s.
 
-    `coulomb` is the torque of dry friction. `stiction` is the torque that it takes to start, if that is more.
+    Sticking is checked ten times a sample. Margins leave dry friction out. The other parameters are as in
+    `Plant`.
+
+    Args:
+        j (kg m^2): The inertia. Default: 0.022.
+        b (N m s): The viscous friction. Default: 0.0005.
+        kt (N m/A): The torque constant. Default: 0.06.
+        kb (V s): The back-EMF constant. Default: 1.
+        r (ohm): The armature's resistance. Default: 2.45.
+        l (H): Its inductance. Default: 0.035.
+        torque (N m): The load torque. Default: 0.
+        output (text): "position" or "speed". Default: "position".
+        coulomb (N m): The dry friction while it turns. Default: 0.
+        stiction (N m): The torque that it needs to start, if that is more. Default: 0.
     """
 
     type = "dc-motor"

@@ -28,11 +28,21 @@ _GAVE_UP = (
 
 @dataclass(frozen=True)
 class PythonPlant(Plant):
-    """dx/dt = function(x, u, **parameters), from `x0`. y is state number `output`, or `output(x)`.
+    """A plant of your own: dx/dt = function(x, u, **parameters), where x is a NumPy array.
 
-    With `file`, `function` and `output` are names in that file, and `system` may name a SciPy or
-    python-control system in their place. The file runs when the plant is first sampled. A nonlinear system
-    starts from `x0`, and takes `parameters` as its params.
+    The other parameters are as in `Plant`.
+
+    Args:
+        function (function): The derivative of the state; with `file`, its name. Default: none, for a
+            `system`.
+        x0 (numbers): The state at the start. Default: one state, at 0.
+        output (index): y is this element of x. Or a function of x, or its name in `file`. Default: 0.
+        parameters (dict): Keywords of the function, or the `params` of a nonlinear system. In a scenario file
+            they are further keys of [plant], which an event can change. Default: none.
+        file (path): A Python file, relative to the scenario. It runs when the plant is first sampled.
+            Default: none.
+        system (system): A SciPy or python-control system, or its name in `file`, in place of `function` and
+            `output`. Default: none.
     """
 
     type = "python"

@@ -48,7 +48,16 @@ def output(x: Vector, p: Vector) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class ConicalTank(Plant):
-    """u is the inflow in cm^3/s and y the level in cm. What rises above `height` spills."""
+    """A conical tank. u is the inflow in cm^3/s and y the level in cm. It stops at empty, and can spill.
+
+    The other parameters are as in `Plant`.
+
+    Args:
+        height (cm): The height. Default: 100.
+        radius (cm): The radius at the top. The paper's linear models need 25. Default: 20, as in its Table 5.
+        valve (cm^2.5/s): The outflow divided by the square root of the level. Default: 4.3.
+        level (cm): The level at the start. Default: 0.
+    """
 
     type = "conical-tank"
     fixed = ("level", "height")
@@ -69,7 +78,11 @@ class ConicalTank(Plant):
         return Sampled(advance, output, np.array([self.level]), p, self.delay_steps(dt))
 
     def linearise(self, level: float) -> Lags:
-        """The first-order model about a steady level (Eq. 21), with that level's inflow as `u0`."""
+        """The first-order model at a steady level (Eq. 21), with that level's inflow as `u0`.
+
+        Args:
+            level (cm): The operating point.
+        """
         level = checks.number("level", level, above=0, most=self.height)
         gain = 2 * math.sqrt(level) / self.valve
         inflow = self.valve * math.sqrt(level)

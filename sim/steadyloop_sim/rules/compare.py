@@ -25,11 +25,18 @@ _SAFE = ("simc-pi", "robust-pid")  # The first is robust on any model, and has n
 
 @dataclass(frozen=True)
 class RuleResult:
-    """One rule on one model. A figure is None where `notes` says why there is none.
+    """Found in `RuleComparison.results`. A figure is None where `notes` says why.
 
-    `overshoot` is in per cent. It and `settling` are measured to the final value, which a P controller leaves
-    `offset` per cent short of the setpoint. `settling` is infinite if the run ends first; `ms` is if the loop
-    is unstable.
+    Attributes:
+        rule (rule): The rule, with its `name`.
+        in_range (flag): Whether the model's delay / tau is in the rule's range.
+        gains (Gains): Its gains.
+        ms (ratio): The peak sensitivity. It is infinite if the loop is unstable.
+        overshoot (%): Measured to the final value.
+        settling (s): The settling time to 2 %. It is infinite if the run ends first.
+        iae (s): The integral of the absolute error, after a unit step.
+        offset (%): The steady-state error of a P controller.
+        notes (texts): What needs attention.
     """
 
     rule: Rule
@@ -62,7 +69,17 @@ class RuleResult:
 
 @dataclass(frozen=True)
 class RuleComparison:
-    """The model, the period and length of the step test, and each rule's result."""
+    """Returned by `compare_rules`.
+
+    Attributes:
+        gain (y/u): The model's gain.
+        tau (s): Its time constant.
+        delay (s): Its dead time.
+        integrating (flag): Whether it has an integrator.
+        dt (s): The sample period of the simulated step.
+        duration (s): The length of that step.
+        results (list): A `RuleResult` for each rule.
+    """
 
     gain: float
     tau: float
@@ -73,7 +90,12 @@ class RuleComparison:
     integrating: bool = False
 
     def chosen(self, rule: str | None = None) -> RuleResult:
-        """By its name, which may lack its ending where that leaves no doubt. The default is a robust one."""
+        """The `RuleResult` of one rule.
+
+        Args:
+            rule (text): Its name. The ending, such as "-pi", may be left out if only one fits. Default: a
+                robust rule.
+        """
         results = {result.rule.name: result for result in self.results}
         if rule is None:
             if not (rule := next((name for name in _SAFE if name in results), None)):
@@ -86,7 +108,11 @@ class RuleComparison:
         return results[checks.choice("rule", rule, results)]
 
     def apply(self, scenario: Scenario, rule: str | None = None) -> Scenario:
-        """The scenario under the law and gains of the `chosen` rule."""
+        """A scenario with the law and the gains of one rule. The other parameters are as in `chosen`.
+
+        Args:
+            scenario (Scenario): The scenario to copy.
+        """
         result = self.chosen(rule)
         rule = result.rule.name
         if result.gains is None or result.ms == math.inf:
@@ -118,12 +144,18 @@ def compare_rules(
     closed_loop_tau: float | None = None,
     integrating: bool = False,
 ) -> RuleComparison:
-    """Apply every rule, or those for `terms`, and simulate a unit setpoint step under each.
+    """Apply every tuning rule to a FOPDT model, simulate a unit step with each, and return a comparison.
 
-    Without `dt` the loop is sampled fast enough to stand for a continuous one. With it, the half period that
-    sampling adds counts as delay. A `dt` shorter than the default is simulated as the default.
+    The other parameters are as in `ultimate_point`.
 
-    If `integrating`, the model is gain e^(-delay s) / (s (tau s + 1)), and the rules count `tau` as delay.
+    Args:
+        terms (text): "P", "PI" or "PID". Default: all.
+        dt (s): The loop's period, half of which counts as dead time. A very short one is simulated as the
+            default. Default: short enough to stand for a continuous loop.
+        duration (s): The length of the step, at most 1,000 dead times. Default: 40 to 80 dead times.
+        closed_loop_tau (s): SIMC's closed-loop time constant. Default: the dead time.
+        integrating (flag): The model has a further 1 / s, and the rules count `tau` as dead time. Default:
+            False.
     """
     seen = check_model(gain, tau, delay, dt, integrating=integrating)
     hold = (dt or 0.0) / 2

@@ -74,7 +74,11 @@ _KAPPA_TAU = {
 
 
 def ziegler_nichols(gain: float, tau: float, delay: float, *, terms: str = "PID") -> Gains:
-    """The open-loop (reaction curve) rule, for "P", "PI" or "PID"."""
+    """The Ziegler-Nichols open-loop (reaction curve) rule. The other parameters are as in `ultimate_point`.
+
+    Args:
+        terms (text): "P", "PI" or "PID". Default: "PID".
+    """
     x = _dividing_ratio(gain, tau, delay)
     table = {"P": (1.0, _NONE, 0.0), "PI": (0.9, 3.33, 0.0), "PID": (1.2, 2.0, 0.5)}
     kp, ti, td = _choose("terms", terms, table)
@@ -82,7 +86,12 @@ def ziegler_nichols(gain: float, tau: float, delay: float, *, terms: str = "PID"
 
 
 def ziegler_nichols_closed(ultimate_gain: float, ultimate_period: float, *, terms: str = "PID") -> Gains:
-    """The closed-loop rule, from a relay experiment or from `ultimate_point`."""
+    """The Ziegler-Nichols closed-loop rule. The other parameters are as in `ziegler_nichols`.
+
+    Args:
+        ultimate_gain (u/y): From a relay test, or from `ultimate_point`.
+        ultimate_period (s): The period of the oscillation at that gain.
+    """
     if not (math.isfinite(ultimate_gain) and ultimate_gain != 0):
         raise InputError(f"ultimate_gain must be a finite number other than 0, not {ultimate_gain}")
     if not 0 < ultimate_period < math.inf:
@@ -93,7 +102,13 @@ def ziegler_nichols_closed(ultimate_gain: float, ultimate_period: float, *, term
 
 
 def ultimate_point(gain: float, tau: float, delay: float) -> tuple[float, float]:
-    """The proportional gain at which the model's loop just oscillates, and the period of that oscillation."""
+    """The ultimate gain and period of a FOPDT model: where its loop under P control just oscillates.
+
+    Args:
+        gain (y/u): The model's gain.
+        tau (s): Its time constant.
+        delay (s): Its dead time.
+    """
     x = delay_ratio(gain, tau, delay)
     if x == 0:
         raise InputError("with no delay the loop never oscillates, so it has no ultimate gain")
@@ -106,7 +121,7 @@ def ultimate_point(gain: float, tau: float, delay: float) -> tuple[float, float]
 
 
 def cohen_coon(gain: float, tau: float, delay: float, *, terms: str = "PID") -> Gains:
-    """Cohen and Coon's quarter-decay rule, for "P", "PI" or "PID"."""
+    """The Cohen-Coon rule for quarter decay. The parameters are as in `ziegler_nichols`."""
     x = _dividing_ratio(gain, tau, delay)
     table = {
         "P": (1 + x / 3, _NONE, 0.0),
@@ -120,7 +135,12 @@ def cohen_coon(gain: float, tau: float, delay: float, *, terms: str = "PID") -> 
 def chien_hrones_reswick(
     gain: float, tau: float, delay: float, *, goal: str = "setpoint", overshoot: int = 0, terms: str = "PID"
 ) -> Gains:
-    """The fastest response to a "setpoint" or a "load" step with 0 or 20 % overshoot."""
+    """The CHR rules for the fastest response. The other parameters are as in `ziegler_nichols`.
+
+    Args:
+        goal (text): "setpoint" or "load". Default: "setpoint".
+        overshoot (%): 0 or 20. Default: 0.
+    """
     x = _dividing_ratio(gain, tau, delay)
     table = _choose("overshoot", overshoot, _choose("goal", goal, _CHIEN_HRONES_RESWICK))
     kp, ti, td = _choose("terms", terms, table)
@@ -130,7 +150,12 @@ def chien_hrones_reswick(
 
 
 def kappa_tau(gain: float, tau: float, delay: float, *, ms: float = 1.4, terms: str = "PID") -> Gains:
-    """Astrom and Hagglund's rule for a maximum sensitivity of 1.4 or 2, with its setpoint weight."""
+    """Astrom and Hagglund's rule, with its setpoint weight. The other parameters are as in `ultimate_point`.
+
+    Args:
+        ms (ratio): The peak sensitivity: 1.4 or 2. Default: 1.4.
+        terms (text): "PI" or "PID". Default: "PID".
+    """
     x = _dividing_ratio(gain, tau, delay)
     z = x / (1 + x)
     fits = _choose("terms", terms, _choose("ms", ms, _KAPPA_TAU))
@@ -139,7 +164,11 @@ def kappa_tau(gain: float, tau: float, delay: float, *, ms: float = 1.4, terms: 
 
 
 def simc(gain: float, tau: float, delay: float, *, closed_loop_tau: float | None = None) -> Gains:
-    """Skogestad's PI rule. The closed loop's time constant (lambda) is the delay unless given."""
+    """Skogestad's SIMC rule for PI. The other parameters are as in `ultimate_point`.
+
+    Args:
+        closed_loop_tau (s): The closed-loop time constant, lambda. Default: the dead time.
+    """
     delay_ratio(gain, tau, delay)
     if closed_loop_tau is None:
         if delay == 0:
@@ -155,7 +184,11 @@ def simc(gain: float, tau: float, delay: float, *, closed_loop_tau: float | None
 
 
 def tavakoli(gain: float, tau: float, delay: float, *, criterion: str = "IAE") -> Gains:
-    """Tavakoli and Tavakoli's PID for the least "ISE", "IAE" or "ITAE" after a setpoint step."""
+    """Tavakoli and Tavakoli's PID for a setpoint step. The other parameters are as in `ultimate_point`.
+
+    Args:
+        criterion (text): What to minimise: "ISE", "IAE" or "ITAE". Default: "IAE".
+    """
     x = delay_ratio(gain, tau, delay)
     table = {
         "ISE": ((0.3 * x + 0.75) / (x + 0.05), 2.4 * delay / (x + 0.4), tau / 90),
@@ -169,12 +202,18 @@ def tavakoli(gain: float, tau: float, delay: float, *, criterion: str = "IAE") -
 
 
 def jin(gain: float, tau: float, delay: float, *, criterion: str = "IAE") -> Gains:
-    """Jin and Son's gains for `JinNPID`, for the least "ISE", "IAE" or "ITAE" after a setpoint step."""
+    """Jin and Son's gains for `JinNPID`. The parameters are as in `tavakoli`."""
     return equation_13(gain, tau, delay, _choose("criterion", criterion, JIN))
 
 
 def robust(gain: float, tau: float, delay: float, *, law: str = "pid") -> Gains:
-    """The least IAE after a setpoint step with Ms at most 1.6, for "pid" or "npid-jin"."""
+    """The least IAE after a setpoint step, with Ms at most 1.6.
+
+    The other parameters are as in `ultimate_point`.
+
+    Args:
+        law (text): "pid" or "npid-jin". Default: "pid".
+    """
     return equation_13(gain, tau, delay, _choose("law", law, _ROBUST))
 
 
@@ -191,19 +230,30 @@ def equation_13(gain: float, tau: float, delay: float, tables: Sequence[Coeffici
 
 
 def gireesh_cohen_coon(gain: float, tau: float, delay: float) -> Gains:
-    """Cohen-Coon PI as Gireesh and Sreenivasulu (2014) print it: the P rule's gain, the PI rule's Ti."""
+    """Cohen-Coon PI as Gireesh and Sreenivasulu (2014) print it: the P rule's gain, the PI rule's Ti.
+
+    The parameters are as in `ultimate_point`.
+    """
     kp = cohen_coon(gain, tau, delay, terms="P").kp
     return Gains.from_standard(kp, cohen_coon(gain, tau, delay, terms="PI").standard().ti)
 
 
 def gireesh_kappa_tau(gain: float, tau: float, delay: float) -> Gains:
-    """Kappa-Tau PI for Ms = 2 as Gireesh and Sreenivasulu (2014) print it: 0.7 for 0.78, and no weight."""
+    """Kappa-Tau PI for Ms = 2 as Gireesh and Sreenivasulu (2014) print it: 0.7 for 0.78, and no weight.
+
+    The parameters are as in `ultimate_point`.
+    """
     kp, ti, _ = kappa_tau(gain, tau, delay, ms=2.0, terms="PI").standard()
     return Gains.from_standard(kp * 0.7 / 0.78, ti)
 
 
 def as_lag(slope: float, pace: float) -> tuple[float, float]:
-    """The gain and tau that stand for the integrator slope / s, in a loop whose times are near `pace`."""
+    """The gain and the time constant of a slow lag that stands for an integrator.
+
+    Args:
+        slope (y/u/s): The integrator's gain.
+        pace (s): A typical time of the loop, such as its dead time.
+    """
     return slope * _ENDLESS * pace, _ENDLESS * pace
 
 

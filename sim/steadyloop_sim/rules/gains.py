@@ -22,7 +22,10 @@ class TimeForm(NamedTuple):
 
 @dataclass(frozen=True)
 class Gains:
-    """Parallel gains and the setpoint's weight in the P term, named as `PID` takes them."""
+    """PID gains in parallel form, kp + ki / s + kd s, named as `PID` takes them.
+
+    The parameters are as in `steadyloop.PID`.
+    """
 
     kp: float
     ki: float = 0.0
@@ -31,22 +34,32 @@ class Gains:
 
     @classmethod
     def from_standard(cls, kp: float, ti: float = math.inf, td: float = 0.0, weight: float = 1.0) -> "Gains":
+        """From the standard (ISA) form, kp (1 + 1 / (ti s) + td s).
+
+        Args:
+            kp (u/y): The gain.
+            ti (s): The integral time. Default: inf.
+            td (s): The derivative time. Default: 0.
+            weight (ratio): The setpoint weight. Default: 1.
+        """
         _check_times(ti, td)
         return cls(kp, kp / ti + 0.0, kp * td + 0.0, weight)  # adding 0.0 turns -0.0 into 0.0
 
     @classmethod
     def from_series(cls, kp: float, ti: float = math.inf, td: float = 0.0) -> "Gains":
+        """From the series form, kp (1 + 1 / (ti s)) (1 + td s). The parameters are as in `from_standard`."""
         _check_times(ti, td)
         factor = 1 + td / ti
         return cls.from_standard(kp * factor, ti * factor, td / factor)
 
     def standard(self) -> TimeForm:
+        """kp, ti and td of the standard form."""
         if self.kp == 0:
             raise InputError("kp is 0, so these gains have no standard or series form: keep them parallel")
         return TimeForm(self.kp, self.kp / self.ki if self.ki else math.inf, self.kd / self.kp + 0.0)
 
     def series(self) -> TimeForm:
-        """The series form with ti >= td. It exists only if the controller's two zeros are real."""
+        """kp, ti and td of the series form, with ti >= td. It exists only if the standard ti >= 4 td."""
         kp, ti, td = self.standard()
         discriminant = 1 - 4 * td / ti
         if discriminant < -1e-12:  # Ziegler-Nichols sits exactly on ti = 4 td

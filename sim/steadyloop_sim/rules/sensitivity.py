@@ -11,7 +11,14 @@ _FAST = 300.0  # radians of delay
 
 
 def max_sensitivity(gains: Gains, gain: float, tau: float, delay: float, *, tau2: float = 0.0) -> float:
-    """The peak of 1/|1 + C P| over frequency, or infinity if the loop is unstable. `tau2` is a second lag."""
+    """The peak sensitivity Ms, which is the peak of 1 / |1 + C P|; infinite if the loop is unstable.
+
+    The other parameters are as in `ultimate_point`.
+
+    Args:
+        gains (Gains): The controller.
+        tau2 (s): A second lag of the model. Default: 0.
+    """
     kp, ti, td = gains.standard()
     times = [time for time in (tau, tau2, delay, ti, td, tau / abs(kp * gain)) if 0 < time < math.inf]
     slowest = 1e-3 * min(1.0, abs(kp * gain)) / max(times)

@@ -26,7 +26,11 @@ __all__ = ["load_run"]
 
 
 def load_run(folder: StrPath) -> Run:
-    """Open a saved run, given its folder or a file in it. No Python file that its scenario names is run."""
+    """Open a saved run of this or any earlier release. No Python file that its scenario names is run.
+
+    Args:
+        folder (path): The run folder, or a file in it.
+    """
     folder = Path(folder)
     if folder.name in FILES and not folder.is_dir():
         folder = folder.parent

@@ -15,10 +15,30 @@ __all__ = ["EventMetrics", "disturbance_metrics", "error_integrals", "statistics
 
 @dataclass(frozen=True, kw_only=True)
 class EventMetrics:
-    """The response from one event to the next. Times count from the event; the two shoots are in per cent.
+    """Found in `Run.events`: the response from one event to the next, on the plant's true output.
 
-    `kind` is "setpoint" (rise, overshoot, undershoot, settling), "disturbance" (peak, recovery), "profile"
-    or "manual". `tracking` is the largest error while a ramp, a profile or a move is under way.
+    Times count from the event. Crossings are interpolated, and integrals use the trapezoid rule. A figure
+    that does not apply is None, and a time that is never reached is infinite. A ramp or a move counts as a
+    step to its end. The bands of `settling` and `recovery` are never narrower than twice the sensor's noise.
+    In manual mode, and after a trip, there are only the integrals and `travel`.
+
+    Attributes:
+        t (s): The time of the event.
+        kind (text): "setpoint", "disturbance", "profile" or "manual".
+        label (text): The change, in a few words.
+        rise (s): Of a setpoint step: the rise time from 10 to 90 % of the way from y at the event.
+        overshoot (%): Of a setpoint step: the overshoot, as a share of that way.
+        undershoot (%): Of a setpoint step: how far y goes in the wrong direction.
+        settling (s): Of a setpoint step: the settling time, to 2 % of the way.
+        peak (y): Of a disturbance: the largest error.
+        peak_time (s): The time of the peak.
+        recovery (s): Of a disturbance: the last entry into 2 % of the peak, or two steps of the sensor.
+        final_error (y): The size of the error at the end.
+        tracking (y): The largest following error during a ramp, a profile or a move.
+        travel (u): The sum of the moves of u.
+        iae (y s): The integral of the absolute error.
+        ise (y^2 s): The integral of the squared error.
+        itae (y s^2): The integral of the absolute error times the time.
     """
 
     t: float

@@ -57,7 +57,36 @@ class Expectation:
 
 
 class Run(Trace):
-    """A trace, with the figures of each event and the verdict on the scenario's limits."""
+    """Returned by `simulate` and `Board.run`: a trace, its figures, and the verdict on its limits.
+
+    Element k of an array has the plant's true y at k dt, and the u that was computed from it.
+
+    Attributes:
+        t (s): The time of each sample.
+        r (y): The setpoint.
+        y (y): The plant's true output.
+        u (u): The controller's output.
+        measured (y): The output as the controller saw it, with noise and faults.
+        error (y): r - y; the short way round if `y_range` wraps.
+        step_us (µs): The computation time of each step. NaN where nothing was timed.
+        round_trip_us (µs): The time from each request to its reply.
+        missed (flags): Whether each step missed its deadline.
+        missed_deadlines (count): How many did.
+        iae (y s): The integral of the absolute error, over the whole run.
+        ise (y^2 s): The integral of the squared error.
+        itae (y s^2): The integral of the absolute error times the time.
+        travel (u): The sum of the moves of u.
+        events (list): An `EventMetrics` for each event. Events at the same sample share one.
+        passed (flag): Whether the run ended normally and kept every limit of [expect].
+        failures (texts): Why it did not pass.
+        warnings (texts): What needs attention.
+        stopped (text): Why it ended early, or None.
+        tripped (trip): The guard's trip, with `t` and `cause`; or None.
+        bad_readings (count): The readings that the guard kept from the law. None with no guard.
+        margins (Margins): The margins of the design. None for a law of your own, and after an early stop.
+        instability (text): That the loop keeps oscillating or runs away; or None.
+        beside (runs): The runs of the other loops on the same emulated board.
+    """
 
     beside: "Sequence[Run]" = ()  # the runs of other plants on the same emulated board
 
@@ -146,7 +175,12 @@ class Run(Trace):
         return strict_json({**summary, **self.details, "scenario": self.scenario.to_dict()})
 
     def save(self, folder: StrPath, *, force: bool = False) -> Path:
-        """Write trace.csv and summary.json. An earlier run there is replaced only with `force`."""
+        """Write the run folder, which `load_run` opens.
+
+        Args:
+            folder (path): Where to write.
+            force (flag): Replace an earlier run. Default: False.
+        """
         return save_run(self, self.summary(), folder, force=force)
 
     @cached_property

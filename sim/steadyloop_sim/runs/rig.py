@@ -202,9 +202,11 @@ class Rig:
         self._diverged = not self._finite_low <= self.y <= self._finite_high
 
     def change(self, **changes: Any) -> None:
-        """Make an event happen at the next sample to be read. It takes the keys of an [[event]] but `t`.
+        """Make an event happen at the next sample.
 
-        `controller` may also be a law of the same class, dt and ranges. `manual=True` holds u where it is.
+        Args:
+            **changes (keywords): The keys of an `Event`, without `t`. `manual=True` holds the present output.
+                `controller` may also be a law of the same class, `dt` and ranges.
         """
         self._refuse_if_done()
         if self._sampled == self.k:
@@ -240,9 +242,14 @@ class Rig:
         details: Mapping[str, Any] | None = None,
         scenario: Scenario | None = None,
     ) -> Run:
-        """The run so far. `stopped` says why it ended early, and `details` are added to its summary.
+        """The `Run` so far. Each change is one of its events.
 
-        `scenario` takes the place of the rig's own, if another controller is known to have run.
+        Args:
+            board (dict): What ran the controller. Default: this process.
+            warnings (texts): Added to the run's own. Default: none.
+            stopped (text): Why it ended early. Default: none.
+            details (dict): Added to its summary. Default: none.
+            scenario (Scenario): For a run in which another controller is known to have run. Default: its own.
         """
         if self._diverged:
             stopped = stopped or f"the plant diverged at t = {self.t:g} (y = {self.y:.4g})"

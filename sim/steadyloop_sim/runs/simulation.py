@@ -19,9 +19,12 @@ __all__ = ["Simulation", "simulate"]
 
 
 def simulate(scenario: Scenario | StrPath, controller: Controller | None = None) -> Run:
-    """Run a scenario, a scenario file or a built-in one to its end.
+    """Run a scenario to its end in this process, and return the `Run`.
 
-    `controller` takes the place of the scenario's own, and brings its `y_range` and `u_range` if it has them.
+    Args:
+        scenario (scenario): A `Scenario`, a file, or a built-in name.
+        controller (law): An object with `step(r, y)`, which is stepped itself. Its `y_range` and `u_range`
+            are used if it has them. Default: the scenario's.
     """
     simulation = Simulation(scenario, controller)
     simulation.step(simulation.scenario.steps)
@@ -29,7 +32,15 @@ def simulate(scenario: Scenario | StrPath, controller: Controller | None = None)
 
 
 class Simulation(Rig):
-    """A rig with its controller, to drive a few samples at a time and `change` in between."""
+    """A simulated loop to step from a script. The parameters are as in `simulate`.
+
+    Attributes:
+        t (s): The present time.
+        r (y): The latest setpoint.
+        y (y): The latest output of the plant.
+        u (u): The latest output of the controller.
+        done (flag): The scenario has ended, or the plant has diverged.
+    """
 
     def __init__(self, scenario: Scenario | StrPath, controller: Controller | None = None) -> None:
         scenario = load_scenario(scenario)
@@ -46,7 +57,11 @@ class Simulation(Rig):
             self._notes.append("faults.latency and faults.loss need a link, and did nothing in this process")
 
     def step(self, count: int = 1) -> None:
-        """Close the loop for `count` samples, or as many as are left."""
+        """Close the loop for some samples, or as many as are left. Once `done`, it raises `InputError`.
+
+        Args:
+            count (count): The samples. Default: 1.
+        """
         if count > 0:
             self._refuse_if_done()
         self._sample.use(self.controller, self.guard)

@@ -38,10 +38,32 @@ KEYS = (
 
 
 class Scenario(ScenarioModel):
-    """Takes the tables of a scenario file as dictionaries, or the objects they become.
+    """A plant, a controller, the events that act on them, and the limits that a run must keep.
 
-    `plant` may also be a function or a linear system, and `controller` an object with `step(r, y)`, `y_range`
-    and `u_range`, which is kept as `instance`. Making a scenario runs no user's file: `check` does.
+    Each table may be a dict, or the object that it becomes. The constructor runs no user's file.
+
+    Args:
+        dt (s): The sample period.
+        duration (s): The length of a run.
+        plant (table): The plant. In Python also a `Plant`, a function, or a SciPy or python-control system.
+        controller (table): The law and its settings. In Python also an object with `step(r, y)`, `y_range`
+            and `u_range`.
+        events (tables): The events. In a file, each is an [[event]]. Default: none.
+        sensor (table): The sensor. Default: an ideal one, of 16 bits.
+        faults (table): Random faults. Default: none.
+        expect (table): Upper limits on the figures of a run. Default: none.
+        tune (table): What `tune` searches, as name = [low, high]. Default: the law's usual gains.
+        name (text): For reports. Default: "scenario", or the file's name.
+        description (text): For reports. Default: none.
+        speed (ratio): How much faster than real time a run goes, if `--speed` is not given. Default: 1.
+        y_unit (text): A label for tables and axes. Nothing is converted. Default: none.
+        u_unit (text): The same for u. Default: none.
+        guard (table): The guard. Default: none.
+        wiring (table): The pins and the kind of output. Default: a Pico's ADC and PWM.
+        uncertainty (tables): Other plants that the real one may be. Each changes keys of [plant], or has a
+            `type` and is a whole plant. Default: none.
+        source (text): In Python only: the name to use in error messages. Default: none.
+        instance (law): In Python only: the controller, if it was given as an object. Default: none.
     """
 
     def check(self) -> Self:
@@ -66,9 +88,16 @@ class Scenario(ScenarioModel):
         check: bool = True,
         gains: bool = True,
     ) -> Self:
-        """Read the layout of a scenario file. Python files that it names are looked for in `folder`.
+        """Make a scenario from the layout of its file.
 
-        With `gains=False` the controller needs only its ranges, and its law defaults to "pid".
+        Args:
+            data (dict): The tables.
+            source (text): The name to use in error messages. Default: none.
+            folder (path): Where to look for the files that it names. Default: ".".
+            check (flag): Build the plant and the controller, and try every event. This runs the files that it
+                names. Default: True.
+            gains (flag): If false, the controller needs only its ranges, and its law may be left out.
+                Default: True.
         """
         keys, table = dict(data), data.get("controller")
         if not gains and isinstance(table, Mapping):
@@ -137,7 +166,12 @@ class Scenario(ScenarioModel):
         return format_toml(self.to_dict(folder))
 
     def save(self, path: StrPath, *, force: bool = False) -> Path:
-        """Write a scenario file."""
+        """Write a scenario file.
+
+        Args:
+            path (path): Where to write.
+            force (flag): Replace an existing file. Default: False.
+        """
         return write_text(path, self.to_toml(Path(path).parent), force=force)
 
 

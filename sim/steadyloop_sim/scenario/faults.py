@@ -20,6 +20,7 @@ class Kind(NamedTuple):
     effect: Callable[..., Effect]  # of the seconds since the fault began, and of its keys
     # With their defaults. None is required. Text names a value of the scenario: see `Conditions`.
     keys: Mapping[str, float | str | None]
+    meaning: str  # for the manual
 
 
 def _towards(value: float, share: float) -> Effect:
@@ -43,19 +44,47 @@ def _intermittent(t: float, value: float, share: float, period: float) -> Effect
     return _fixed(t, value) if (t / period + 1e-9) % 1 < share else HEALTHY
 
 
-OF_A_BUS = ("bus-high", "bus-low", "bad-crc", "power-loss")  # Only some digital sensors can have these.
+# Only some digital sensors can have these.
+OF_A_BUS = {
+    "bus-high": "The data wire of a thermocouple converter or a DS18B20 is stuck high.",
+    "bus-low": "That wire is stuck low.",
+    "bad-crc": "A DS18B20's data is damaged.",
+    "power-loss": "A DS18B20 gives the 85 °C of power-up.",
+}
+_FIRST_Y: dict[str, float | str | None] = {"value": "first y"}
+_BROKEN = "It reads `value`. A part with no `value` reports the fault as its driver does."
 KINDS = {
-    "open": Kind("sensor", _fixed, {"value": "lowest y"}),
-    "shorted": Kind("sensor", _fixed, {"value": "highest y"}),
-    "frozen": Kind("sensor", lambda t: (0.0, math.nan), {}),
-    "falling-off": Kind("sensor", _falling_off, {"value": "first y", "lag": 0.0}),
-    "slipping": Kind("sensor", _scaled, {"value": "first y", "share": 0.6}),
-    "intermittent": Kind("sensor", _intermittent, {"value": "first y", "share": 0.5, "period": None}),
-    "drifting": Kind("sensor", lambda t, rate: (1.0, rate * t), {"rate": None}),
-    **dict.fromkeys(OF_A_BUS, Kind("sensor", lambda t: REPORTED, {})),
-    "dead": Kind("actuator", _fixed, {"value": "least drive"}),
-    "weak": Kind("actuator", _scaled, {"value": "least drive", "share": 0.5}),
-    "stuck-on": Kind("actuator", _fixed, {"value": "most drive"}),
+    "open": Kind("sensor", _fixed, {"value": "lowest y"}, _BROKEN),
+    "shorted": Kind("sensor", _fixed, {"value": "highest y"}, _BROKEN),
+    "frozen": Kind("sensor", lambda t: (0.0, math.nan), {}, "It repeats its last reading."),
+    "falling-off": Kind(
+        "sensor", _falling_off, _FIRST_Y | {"lag": 0.0}, "It goes to `value`, with the time constant `lag`."
+    ),
+    "slipping": Kind(
+        "sensor", _scaled, _FIRST_Y | {"share": 0.6}, "It shows only `share` of y's distance from `value`."
+    ),
+    "intermittent": Kind(
+        "sensor",
+        _intermittent,
+        _FIRST_Y | {"share": 0.5, "period": None},
+        "It reads `value` for `share` of each `period`.",
+    ),
+    "drifting": Kind(
+        "sensor", lambda t, rate: (1.0, rate * t), {"rate": None}, "Its error grows by `rate` per second."
+    ),
+    **{name: Kind("sensor", lambda t: REPORTED, {}, meaning) for name, meaning in OF_A_BUS.items()},
+    "dead": Kind(
+        "actuator", _fixed, {"value": "least drive"}, "It gives `value`: by default, the u nearest to 0."
+    ),
+    "weak": Kind(
+        "actuator",
+        _scaled,
+        {"value": "least drive", "share": 0.5},
+        "It gives `share` of u's distance from `value`.",
+    ),
+    "stuck-on": Kind(
+        "actuator", _fixed, {"value": "most drive"}, "It gives `value`: by default, the u furthest from 0."
+    ),
 }
 _BOUNDS: dict[str, dict[str, float]] = {
     "seconds": {"above": 0, "most": 1e12},

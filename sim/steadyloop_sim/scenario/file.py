@@ -21,9 +21,11 @@ def built_in_scenarios() -> list[str]:
 
 
 def load_scenario(source: StrPath | Scenario, *, gains: bool = True) -> Scenario:
-    """Read and check a scenario file, or a built-in one by name. A Python file that it names is run.
+    """Read and check a scenario. A Python file that it names is run.
 
-    With `gains=False` the controller needs only its ranges; `missing_gains` then lists what it lacks.
+    Args:
+        source (scenario): A file, a built-in name, or a `Scenario`.
+        gains (flag): If false, the controller needs only its ranges. Default: True.
     """
     if isinstance(source, Scenario):
         return source

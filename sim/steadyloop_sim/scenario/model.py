@@ -271,19 +271,31 @@ class ScenarioModel(checks.Record):
         checks.optional(checks.number)("feedforward", event.feedforward, least=-span, most=span)
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with whole fields replaced."""
+        """A copy with whole fields replaced.
+
+        Args:
+            **changes (keywords): Keywords of the constructor.
+        """
         if "controller" in changes:
             changes.setdefault("instance", None)
         checks.keys(changes, [own.name for own in dataclasses.fields(self)])
         return dataclasses.replace(self, **changes)
 
     def with_controller(self, **changes: Any) -> Self:
-        """A copy with some keys of [controller] changed. None removes a key."""
+        """A copy with some keys of [controller] changed.
+
+        Args:
+            **changes (keywords): The keys. None removes one.
+        """
         table = {key: value for key, value in (self.controller | changes).items() if value is not None}
         return self.replace(controller=table)
 
     def with_plant(self, **changes: Any) -> Self:
-        """A copy with some of the plant's parameters changed, of which the controller learns nothing."""
+        """A copy with some of the plant's parameters changed. The controller and its model stay the same.
+
+        Args:
+            **changes (keywords): The parameters.
+        """
         table = dict(self.controller)
         if self.law == "schedule" and "levels" in table:
             table["points"] = self.controller_keywords()["points"]

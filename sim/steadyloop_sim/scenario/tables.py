@@ -49,10 +49,18 @@ class Table(checks.Record):
 
 @dataclass(frozen=True, kw_only=True)
 class Sensor(Table):
-    """Gaussian `noise`, a standard deviation in y's units, and then `bits` of resolution over `y_range`.
+    """The sensor. A part's own keys, which are the keywords of its driver, stand beside these.
 
-    With `period` it takes a new reading only every so many seconds, and repeats it in between.
-    `type` names a part, and `settings` are that part's own keys, which a file has beside the others.
+    Args:
+        type (text): "analog", "thermistor", "max6675", "max31855", "ds18b20" or "quadrature". A part brings
+            its step, its conversion time and its range. Default: "analog".
+        noise (y): The standard deviation of Gaussian noise. Default: 0.
+        bits (bits): The resolution over `y_range`, from 1. With a `table` or a thermistor it is the ADC's, at
+            most 12; for a DS18B20, 9 to 12. Default: 16.
+        seed (integer): The same seed gives the same noise. Default: 0.
+        period (s): The time between new readings. In between, the last is repeated. Default: `dt`, or the
+            part's.
+        settings (dict): In Python only: the part's own keys. Default: none.
     """
 
     type: str = "analog"
@@ -112,10 +120,16 @@ def _numeric(key: str, value: Any) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Faults(Table):
-    """Faults that strike at random. A rate is a share of the samples.
+    """Random faults of the sensor and the link. `latency` and `loss` act only in a run with deadlines.
 
-    During a dropout the sensor repeats its last reading, or reads `dropout_value`. The link adds `latency`
-    seconds to each round trip and loses the share `loss` of its frames.
+    Args:
+        dropout_rate (ratio): The share of samples at which the sensor drops out. Default: 0.
+        dropout_value (y): What the sensor reads in any dropout. Default: its last reading.
+        spike_rate (ratio): The share of readings that have a spike. Default: 0.
+        spike_size (y): The size of a spike, of either sign. Default: 0.
+        latency (s): Added to each round trip, up to 10. Default: 0.
+        loss (ratio): The share of frames that the link loses, up to 0.9. Default: 0.
+        seed (integer): The same seed gives the same faults. Default: 0.
     """
 
     dropout_rate: float = 0.0
@@ -140,7 +154,7 @@ class Faults(Table):
 
 @dataclass(frozen=True, kw_only=True)
 class GuardTable(Table):
-    """The keywords of `steadyloop.Guard`."""
+    """The loop's guard, in simulation and on the board. The parameters are as in `steadyloop.Guard`."""
 
     y_limits: tuple[float, float] | None = None
     stall: tuple[float, ...] | None = None
@@ -168,14 +182,37 @@ class GuardTable(Table):
 
 @dataclass(frozen=True, kw_only=True)
 class Event(Table):
-    """What changes at the first sample at or after `t`.
+    """What changes at the first sample at or after `t`. A change lasts until another event replaces it.
 
-    `setpoint`, `load`, `plant`, `controller` and `manual` hold until changed; `automatic` ends `manual`.
-    So do `limits` and `feedforward`, on u. With `ramp`, the setpoint takes that many seconds to get there.
-    With `speed` and `accel` it makes a move, whose feed-forward `kv`, `ka` and `ks` default to the plant's.
-    `profile`, `holdback` and `timeout` are the arguments of a loop's `profile`.
-    `spike` is added to one reading. `dropout` and `stuck` last that many seconds.
-    `fault` is a failure of the sensor or the actuator: see faults.py.
+    Args:
+        t (s): The time.
+        setpoint (y): The new setpoint, inside `y_range` or the sensor's `travel`. Default: no change; at
+            first, the plant's starting output.
+        ramp (s): With `setpoint`: the time in which it moves there, in a straight line. Default: a step.
+        speed (y/s): With `setpoint` and `accel`: the top speed of a trapezoidal move. Default: no move.
+        accel (y/s^2): The acceleration of that move. Default: none.
+        kv (u s/y): Its velocity feed-forward gain. Default: from the plant.
+        ka (u s^2/y): Its acceleration feed-forward gain. Default: from the plant.
+        ks (u): Its feed-forward for dry friction. Default: from the plant.
+        profile (y, s, s): Ramp-and-soak segments, such as [[150, 100], [235, 60, 30]]. Default: none.
+        holdback (y): The profile's guaranteed soak, as for `PinLoop.profile`. Default: none.
+        timeout (s): The longest wait of that holdback. Default: as for `PinLoop.profile`.
+        load (u): A disturbance, added to u at the plant's input, before the dead time. Default: no change.
+        limits (u): New low and high limits of u, inside `u_range`. Default: no change.
+        feedforward (u): Added to the law's output, inside its limits. Default: no change.
+        plant (dict): New parameters. The state continues, so the order and the starting values cannot change.
+            Default: no change.
+        controller (dict): New gains, without a bump. A new `deadband` acts as a step in y. Default: no
+            change.
+        manual (u): Manual mode, at this output. As on a board, the law is not stepped. Default: no change.
+        automatic (flag): Return to automatic mode, with bumpless transfer. Default: False.
+        spike (y): Added to one reading. Default: none.
+        dropout (s): The sensor drops out for this time. Default: none.
+        stuck (s): The actuator stays where it is for this time. The trace has the u that was asked for.
+            Default: none.
+        fault (dict): A fault of the sensor or the actuator: its `type` and keys, or the type alone. Default:
+            none.
+        expect (dict): Limits for this event, in place of the per-event limits of [expect]. Default: those.
     """
 
     t: float

@@ -14,10 +14,13 @@ _SPACING = 1.5
 def tank_schedule(
     tank: ConicalTank, levels: Sequence[float], law: str = "rtda", *, response: float | None = None
 ) -> list[dict[str, float]]:
-    """The `points` of a GainSchedule, one for each level.
+    """The `points` of a `GainSchedule` for a conical tank, which is linearised at each level.
 
-    For "rtda" a point is the model at that level. For "pid" it is the SIMC PI controller that gives the
-    closed loop the time constant `response`, in seconds: by default a twentieth of the tank's own there.
+    Args:
+        tank (ConicalTank): The plant.
+        levels (cm): The operating points.
+        law (text): "rtda" gets the model at each level, and "pid" the SIMC PI gains. Default: "rtda".
+        response (s): For "pid": the closed-loop time constant. Default: a twentieth of the tank's own there.
     """
     heights = sorted(checks.number_list("levels", levels, above=0, most=tank.height))
     if not heights or len(set(heights)) < len(heights):

@@ -13,7 +13,7 @@ _COMMENTS = {
     "": {
         "dt": "the sample period, in seconds",
         "duration": "seconds",
-        "speed": "the clock's scale in a real-time run",
+        "speed": "how much faster than real time a run goes",
         "y_unit": "of the measurement, for tables and axes",
         "u_unit": "of the controller's output",
     },
@@ -40,7 +40,7 @@ _COMMENTS = {
         "": "What happens, and when: a setpoint, a load, new parameters, a fault.",
         "t": "seconds",
         "load": "added to u at the plant's input",
-        "plant": "new parameters, of which the controller learns nothing",
+        "plant": "new parameters of the plant; the controller is not changed",
     },
     "expect": {
         "": "Upper limits. A run that breaks one exits with status 1.",
@@ -61,10 +61,14 @@ _SENSOR = """
 
 
 def scenario_template(name: str) -> str:
-    """The text of a built-in scenario, with comments."""
+    """The text that `steadyloop new` writes: a built-in scenario, with comments.
+
+    Args:
+        name (text): The built-in scenario.
+    """
     checks.choice("name", name, built_in_scenarios())
     unsaid = {table: dict(keys) for table, keys in _COMMENTS.items()}
-    lines = ["# Edit this, then: steadyloop run FILE. Every key is in the manual, under Scenarios."]
+    lines = ["# Edit this, then: steadyloop run FILE. The manual lists every key, under Scenario keys."]
     table = ""
     for line in read_text(BUILT_IN / f"{name}.toml").splitlines():
         if heading := re.match(r"\[+([\w.]+)", line):

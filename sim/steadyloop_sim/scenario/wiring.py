@@ -26,7 +26,37 @@ Sides = (
 
 @dataclass(frozen=True)
 class WiringTable(Table):
-    """How the loop meets its board's pins. None leaves a choice to `export` and the board's profile."""
+    """How the loop is wired, for `export` and `--pins`. Their options take precedence.
+
+    Every kind of run drives the plant as the board would, so y shows a relay's ripple. The other parameters
+    are as in `steadyloop.HeatCool`.
+
+    Args:
+        board (text): "pico", "pico2", "esp32", "esp32-s3" or "esp32-c3". Default: "pico".
+        adc (GPIO): The pin of an analog sensor. Default: the board's.
+        pwm (GPIO): The output: a PWM, a relay, an H-bridge's forward pin or the heater. Default: the board's.
+        pwm_frequency (Hz): From 10 to 1,000,000. Default: 20000.
+        safe (u): The output while the loop is stopped or tripped. Default: 0, or the nearest end of
+            `u_range`.
+        pwm_back (GPIO): An H-bridge's backward pin. Default: `pwm` + 1.
+        output (text): "pwm" or "relay"; or, if `u_range` spans 0, "h-bridge" or "heat-cool". There "relay"
+            with a safe output of 0 means "heat-cool". Default: "pwm".
+        window (s): A relay's cycle time, which it requires. With "heat-cool" it may be a pair, and a side
+            with 0 or none is a PWM. Default: none.
+        least (s): A relay's minimum on time and off time; with "heat-cool" it may be a pair. Default: 0.
+        watchdog (s): The chip resets after this time without a sample. From 0.5 to 8.3, and at least twice
+            `dt`. Default: none.
+        sck (GPIO): The SPI clock of a thermocouple converter. Default: the board's.
+        miso (GPIO): Its data. Default: the board's.
+        mosi (GPIO): The unused output of that bus. Default: `sck` + 1 on a Pico.
+        cs (GPIO): Its chip select. Default: the board's.
+        onewire (GPIO): The data pin of a DS18B20. Default: the board's.
+        phase_a (GPIO): An encoder's phase A. Default: the board's.
+        phase_b (GPIO): Its phase B. Default: the board's.
+        cool (GPIO): The cooler's pin. Default: `pwm` + 1.
+        min_drive (u): A PWM or an H-bridge is off, or at least this. Default: 0.
+        store (path): A file on the board for the saved settings. Default: none.
+    """
 
     board: str | None = None
     adc: int | None = None

@@ -17,7 +17,13 @@ from steadyloop_sim.tuning.tuner import tune
 
 @dataclass(frozen=True)
 class Ranking:
-    """`tunings` by law, best first. `skipped` says why each other law does not suit."""
+    """Returned by `rank_laws`.
+
+    Attributes:
+        tunings (dict): A `Tuning` for each law, the best first.
+        skipped (dict): For each other law, why it does not suit the plant.
+        best (Tuning): The first of them.
+    """
 
     tunings: dict[str, Tuning]
     skipped: dict[str, str]
@@ -33,9 +39,13 @@ class Ranking:
 
 
 def rank_laws(scenario: Scenario | StrPath, *, progress: Progress | None = None, **options: Any) -> Ranking:
-    """Tune each built-in law, with the `options` of `tune`. [tune] is set aside: it bounds only one law.
+    """Tune each built-in law, and return a `Ranking`. [tune] is ignored, since it bounds only one law.
 
-    Laws that keep every limit rank first, then those that pass a default one, then those that fail.
+    Laws that keep every limit come first, then those that exceed a default limit, then those that fail. The
+    other parameters are as in `tune`.
+
+    Args:
+        **options (keywords): Keywords of `tune`.
     """
     given = load_scenario(scenario, gains=False)
     given = given.replace(tune={})

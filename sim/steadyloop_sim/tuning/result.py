@@ -26,10 +26,27 @@ class Parameter:
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
-    """`scenario` holds the tuned gains. `before` and `after` are its runs with the old and the new.
+    """Returned by `tune`.
 
-    `failures` names each limit that even the best gains break, and a loop that does not settle. `limits`
-    holds the most `ms` and `u_noise`. The margins are None for a loop that has no small-signal model.
+    Attributes:
+        scenario (Scenario): The scenario with the tuned gains.
+        before (Run): The run with the starting gains.
+        after (Run): The run with the tuned gains.
+        score (as the objective): The objective with the tuned gains. It is infinite if the plant diverges.
+        start_score (as the objective): The same with the starting gains.
+        parameters (list): What was searched, with its bounds.
+        method (text): The search method.
+        objective (text): What was minimised.
+        seed (integer): The seed.
+        runs (count): The candidates that were tried.
+        compiled (flag): Whether Numba ran them.
+        passed (flag): Whether there are no failures.
+        failures (texts): Each limit that even the best gains break, and a loop that does not settle.
+        warnings (texts): What needs attention.
+        margins (Margins): With the tuned gains. None for a loop with no linear model.
+        start_margins (Margins): With the starting gains.
+        limits (limits): The upper limits on `ms` and `u_noise`.
+        within_limits (flag): Whether both are kept, even if they are only the defaults.
     """
 
     scenario: Scenario

@@ -110,6 +110,6 @@ class Search:
         if self.progress:
             value = objective_of(cost)
             best = "limits not met yet" if value is None else f"{scorer.goal.objective.upper()} {value:.5g}"
-            name = "easing the default limits" if scorer.goal.eased else stage.name * (self._stages > 1)
+            name = "relaxing the default limits" if scorer.goal.eased else stage.name * (self._stages > 1)
             note = f"{name}: " * bool(name) + best + " (plain Python)" * (not scorer.loop.compiled)
             self.progress(self.runs, self._stages * self.population * self.generations, note)

@@ -43,12 +43,23 @@ def tune(
     max_ms: float | None = None,
     max_noise: float | None = None,
 ) -> Tuning:
-    """Find the gains with the least error, within the scenario's [tune] bounds and [expect] limits.
+    """Find the gains with the least error, within the scenario's [tune] and [expect]. Returns a `Tuning`.
 
-    With no `objective` that is the least IAE with a peak sensitivity of at most `max_ms`, 1.6 by default, and
-    noise on u of at most `max_noise`, by default 1 per cent of `u_range`. A named objective has no default
-    limits. `law` replaces the scenario's own. `max_overshoot` is in per cent, and `max_travel` is the sum of
-    the actuator's moves, in the units of u. `progress(runs done, runs in all, note)` is called as it goes.
+    Args:
+        scenario (scenario): A `Scenario`, a file, or a built-in name.
+        method (text): "de", "ga", "gwo", "annealing", "gsa", "aco", "bf", "cuckoo" or "harmony". Default:
+            "de".
+        objective (text): "iae", "ise" or "itae". Naming one turns the two default limits off. Default: the
+            IAE.
+        seed (integer): The same seed gives the same gains, on any number of cores. Default: 0.
+        max_overshoot (%): A limit for every setpoint step. Default: none.
+        max_travel (u): A limit on the sum of the actuator's moves. Default: none.
+        population (count): The candidates in one generation. Default: 40, or 15 in plain Python.
+        generations (count): The length of one search. Default: 100, or 20 in plain Python.
+        progress (function): Called with the runs done, their total and a note. Default: none.
+        law (text): The law to tune. Default: the scenario's, or "pid".
+        max_ms (ratio): A limit on the peak sensitivity. Default: 1.6.
+        max_noise (% of u_range): A limit on the rms noise on u. Default: 1.
     """
     given = load_scenario(scenario, gains=False)
     goal = _goal(given, objective, max_overshoot, max_travel, max_ms, max_noise)
@@ -83,7 +94,7 @@ def tune(
     cost = whole.cost(gains_of(scenario, values))
     if cost == REFUSED:
         raise InputError(
-            f"the law took none of the gains tried ({whole.refusal}); change the bounds in [tune]"
+            f"the law accepted none of the gains tried ({whole.refusal}); change the bounds in [tune]"
         )
     if goal.usual and objective_of(cost) is None:
         eased = Scorer(scenario, dataclasses.replace(goal, eased=True), points)
@@ -201,7 +212,7 @@ def _cautions(scenario: Scenario, values: Values) -> list[str]:
     ]
     if pinned and not scenario.tune:
         found.append(
-            f"{', '.join(pinned)} reached the default bound, as nothing here holds high gain back; "
+            f"{', '.join(pinned)} reached the default bound, as nothing here limits a high gain; "
             "add the real dead time and [sensor] noise, or a limit on the actuator's travel"
         )
     return found

@@ -60,7 +60,7 @@ def _on_margins(goal: Goal, found: Margins) -> list[str]:
         others = goal.firm or goal.restrains or has_limits(found.scenario)
         return [
             f"no gains were found that keep {_NAMES[each.metric]} within the default {each.limit:g}"
-            f"{' and the other limits too' if others else ''}; the best that can be had is {each.value:.3g}"
+            f"{' and the other limits too' if others else ''}; the best possible is {each.value:.3g}"
             for each in passed
         ]
     cautions = found.cautions

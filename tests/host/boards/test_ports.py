@@ -125,7 +125,7 @@ def test_a_silent_port_suggests_installing_micropython(terminal):
 
 
 def test_an_unplugged_port_is_the_boards_failure(terminal):
-    with open_port(terminal.port) as port, pytest.raises(BoardError, match="lost the board"):
+    with open_port(terminal.port) as port, pytest.raises(BoardError, match="lost the connection"):
         terminal.unplug()
         Repl(port).enter()
 

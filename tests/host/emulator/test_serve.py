@@ -72,7 +72,7 @@ def test_the_board_does_not_outlive_a_killed_server(server):
 
 @pytest.mark.parametrize("server", ["pico-emu"], indirect=True)
 def test_a_crashed_chip_ends_the_server_with_status_3(server, served):
-    with pytest.raises(BoardError, match="lost the board"):
+    with pytest.raises(BoardError, match="lost the connection"):
         served(server.port).exec("@micropython.asm_thumb\ndef stop():\n data(2, 0xBE00)\nstop()")
     assert server.wait(120) == 3
 

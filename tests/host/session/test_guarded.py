@@ -43,7 +43,7 @@ def test_the_board_keeps_bad_readings_from_the_law_and_the_report_counts_them(ki
     scenario = lag_scenario(guard={"max_rate": 20, "y0": 0}, events=events)
     path = scenario.save(tmp_path / "a.toml")
     assert main(["run", str(path), "--board", kind, "--lockstep", "--out", str(tmp_path / "run")]) == 0
-    assert "3, which the guard kept from the law" in capsys.readouterr().out
+    assert "3, which the guard rejected" in capsys.readouterr().out
     np.testing.assert_allclose(load_run(tmp_path / "run").u, simulate(scenario).u)
 
 

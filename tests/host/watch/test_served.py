@@ -564,5 +564,5 @@ def test_a_board_at_its_prompt_is_not_waited_for(virtual):
 
 
 def test_without_a_board_the_advice_is_the_stand_in():
-    with pytest.raises(BoardError, match=r"no port.*For a stand-in rig"), attach("/dev/no-such-port"):
+    with pytest.raises(BoardError, match=r"no port.*For a simulated rig"), attach("/dev/no-such-port"):
         pytest.fail("there is no port to open")

@@ -228,7 +228,7 @@ def test_so_is_a_users_class_that_starts_at_a_limit_but_a_thermostat_has_no_marg
     assert margins(loop().replace(controller=Own())).ms == pytest.approx(
         margins(loop(kp=1.01, ki=0.4)).ms, rel=0.01
     )
-    with pytest.raises(InputError, match="does not answer small errors in proportion"):
+    with pytest.raises(InputError, match="does not respond linearly to small errors"):
         margins(loop().replace(controller=Thermostat()))
 
 

@@ -105,7 +105,9 @@ def test_margins_prints_each_operating_point_and_draws_its_plots(tmp_path, capsy
     assert main(["margins", "tank", "--out", "m.html"]) == 0
     printed = capsys.readouterr()
     assert (
-        "y = 70 from t = 400" in printed.out and "small signals" in printed.out and "fragile" in printed.err
+        "y = 70 from t = 400" in printed.out
+        and "small signals" in printed.out
+        and "not robust" in printed.err
     )
     drawn = (tmp_path / "m.html").read_text(encoding="utf-8").partition("<svg")[2]
     assert all(f">{title}" in drawn for title in ("Bode", "Nyquist", "Sensitivity"))

@@ -54,7 +54,7 @@ def test_a_heated_box_stays_stable_with_its_gain_and_dead_time_30_per_cent_up():
 def test_a_named_objective_keeps_the_gains_of_the_first_release_and_warns_of_them():
     tuning = tune(case("inverse-response"), objective="iae")
     assert tuning.scenario.controller == load_scenario(case("inverse-response-fragile")).controller
-    assert tuning.passed and "fragile: Ms is 5.92" in tuning.warnings[0]
+    assert tuning.passed and "not robust: Ms is 5.92" in tuning.warnings[0]
     assert any("noisy" in each for each in tune(case("pump-tank"), objective="iae", **QUICK).warnings)
 
 

@@ -53,16 +53,31 @@ print(repr((relay.failure or relay.result(), loop.overruns)))
 
 
 class RelayFailed(RuntimeError):
-    """The test ended at a limit or at its time-out. `run` is its trace, if the plant was simulated."""
+    """Raised when a relay test ends at a limit or at its timeout.
+
+    Attributes:
+        run (Run): The trace, if the plant was simulated.
+    """
 
     run: Run | None = None
 
 
 @dataclass(frozen=True)
 class Autotuning:
-    """What a relay test measured, in engineering units. `run` is its trace, if the plant was simulated.
+    """Returned by `autotune`: what the relay test measured.
 
-    The amplitudes are the relay's and that of y's first harmonic. `phase` is the plant's, in degrees.
+    Attributes:
+        ultimate_gain (u/y): The gain at which the loop under P control just oscillates.
+        ultimate_period (s): The period of that oscillation.
+        u_amplitude (u): The relay's amplitude.
+        y_amplitude (y): The amplitude of the first harmonic of y.
+        u_mean (u): The middle of the relay's levels.
+        phase (degrees): The plant's phase at that period. The true ultimate point is at -180.
+        duration (s): The length of the test.
+        settings (dict): The settings that were used.
+        board (dict): Where it ran.
+        warnings (texts): What needs attention.
+        run (Run): The trace, if the plant was simulated.
     """
 
     ultimate_gain: float
@@ -79,11 +94,18 @@ class Autotuning:
     _scenario: Scenario = dataclasses.field(repr=False)
 
     def gains(self, terms: str = "PID") -> Gains:
-        """Ziegler and Nichols's closed-loop rule, for "P", "PI" or "PID"."""
+        """The `Gains` by the Ziegler-Nichols closed-loop rule.
+
+        Args:
+            terms (text): "P", "PI" or "PID". Default: "PID".
+        """
         return ziegler_nichols_closed(self.ultimate_gain, self.ultimate_period, terms=terms)
 
     def scenario(self, terms: str = "PID") -> Scenario:
-        """The scenario that was tested, under a PID with those gains. Changes to the old gains go."""
+        """The scenario with those gains, and without its changes of gains.
+
+        The parameters are as in `gains`.
+        """
         old = self._scenario
         gains = {name: float(f"{gain:.5g}") for name, gain in self.gains(terms).keywords().items()}
         events = [
@@ -118,10 +140,26 @@ def autotune(
     image: StrPath | None = None,
     progress: Progress = lambda seconds, timeout: None,
 ) -> Autotuning:
-    """Run a relay on `board`, against the scenario's plant over the link, or with `pins` on its ADC and PWM.
+    """Run a relay test on a board, and return an `Autotuning`. Raises `RelayFailed` if the test fails.
 
-    On the pins of "pico-emu" is the scenario's plant; on those of a port, whatever is wired there.
-    Raises `RelayFailed` if y reaches a limit or the time runs out.
+    The other parameters are as in `steadyloop.Relay`.
+
+    Args:
+        scenario (scenario): Gives `dt`, the ranges and the plant. It needs no gains.
+        board (text): As for `open_board`. Default: "virtual".
+        pins (Wiring): Use the board's own pins. On "pico-emu" the scenario's plant is on them; on a real
+            board, whatever you have wired. Default: none, so the plant is simulated over the link.
+        setpoint (y): Where to oscillate. Default: the scenario's first.
+        u_limits (u): The levels of the relay; required on real pins. Default: a fifth of `u_range`, around
+            the u that holds the setpoint.
+        y_limits (y): The test fails if y reaches one. Default: those of [guard], or `y_range`.
+        hysteresis (y): The relay switches this far past the setpoint. Default: three times the noise; at
+            least one step of the sensor, or 0.5 % of `y_range` on real pins; plus the ripple of a relay's
+            `window`.
+        timeout (s): The test fails after this time. Default: three times the scenario's duration.
+        reverse (flag): More u gives less y. Default: as in the scenario's plant.
+        image (path): As for `open_board`. Default: the usual one.
+        progress (function): Called with the time so far and the timeout. Default: none.
     """
     scenario = wired(load_scenario(scenario, gains=False), pins)
     real = pins is not None and board not in boards.KINDS
@@ -241,10 +279,12 @@ def _listen(repl: Repl, settings: Settings, progress: Progress) -> bytes:
         try:
             more = repl.port.read(max(1, repl.port.in_waiting))
         except OSError as error:
-            raise BoardError(f"lost the board ({error}). Check its cable, and the plant.") from error
+            raise BoardError(
+                f"lost the connection to the board ({error}). Check its cable, and the plant."
+            ) from error
         if not more:
             raise BoardError(
-                "the board fell silent during the relay test. Check the plant, and reset the board."
+                "the board stopped responding during the relay test. Check the plant, and reset the board."
             )
         said = said[-4096:] + more
         if (line := said.split(b"\n")[-2:][0].strip()).isdigit():

@@ -17,7 +17,7 @@ export async function attempt(where, name, values) {
   try {
     return await ask(name, values);
   } catch (error) {
-    write(where, error.refused ? sentence(error.message) : "There was no answer. Is steadyloop watch running?");
+    write(where, error.refused ? sentence(error.message) : "There was no response. Is steadyloop watch running?");
   }
 }
 

@@ -56,13 +56,13 @@ function show(frame) {
   const safe = `u is held at its safe value, ${number(facts.safe)}${facts.u_unit && ` ${facts.u_unit}`}.`;
   const risk = state.ended || frame.plant ? "" : " Its output may still be on, and this page cannot stop it.";
   if (trouble) notify(`${sentence(trouble)}${risk} The samples so far are kept.`, true, frame.can_restart && "restart");
-  else if (frame.busy) notify(stopping ? "Stopping, as soon as the board has done what it was asked before…" : "Waiting for the board…", stopping);
-  else if (frame.silent) notify("The board is not answering. Check its cable and its power.", true);
+  else if (frame.busy) notify(stopping ? "Stopping, as soon as the board has finished its previous command…" : "Waiting for the board…", stopping);
+  else if (frame.silent) notify("The board is not responding. Check its cable and its power.", true);
   else if (state.tripped) notify(`The guard tripped: ${sentence(state.tripped)} ${safe}`, true, (state.running || frame.plant) && "resume", frame.plant && "notice-reset");
   else if (!state.running && !frame.plant) notify(`${state.failed ? `The loop stopped on ${state.failed}.` : "The program has stopped this loop."} ${safe}`, true);
   else if (state.mode === "stopped") notify(`Stopped: ${safe}`, true, "resume", frame.plant && "notice-reset");
   else if (testing) notify(`A step test is running, so the law is not in control. ${sentence(frame.test.doing)}`, false, "notice-end-test");
-  else notify(returns > dismissed ? `The loop is back. Before the gap: ${frame.news}` : "", false, "dismiss");
+  else notify(returns > dismissed ? `Connected again. Before that: ${frame.news}` : "", false, "dismiss");
 }
 
 function readout(name, text) {
@@ -75,7 +75,7 @@ function showNothing() {
   for (const node of $$(".health dd, #loops small")) write(node, "unknown", "bad");
   for (const node of $$("#automatic, #manual")) node.setAttribute("aria-pressed", false);
   $("aside").inert = true;
-  notify("steadyloop watch has ended, and this page controls nothing. A rig's loop runs on by itself.", true);
+  notify("steadyloop watch has ended, and this page controls nothing. A rig's loop continues by itself.", true);
 }
 
 function notify(text, bad, ...buttons) {

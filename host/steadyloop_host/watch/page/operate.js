@@ -5,22 +5,22 @@ import { $, $$, alike, attempt, element, fixed, number, onPress, roundDown, show
 // In these, {y} and {u} stand for the units.
 const MEANINGS = {
   kp: "proportional, {u} per {y}", ki: "integral, {u} per {y}·s", kd: "derivative, {u}·s per {y}",
-  tf: "D filter, s", weight: "share of r in P", n: "limit on D's gain", scale: "a large error, {y}",
+  tf: "D filter, s", weight: "setpoint weight", n: "derivative filter ratio", scale: "a large error, {y}",
   theta_r: "robustness, 0 to 1", theta_t: "tracking, 0 to 1", theta_d: "disturbance, 0 to 1", theta_a: "aggression, 0 to 1",
   a1: "P, {u} per {y}", a2: "more P at large errors", b: "I at small errors, {u} per {y}·s", c1: "D, {u}·s per {y}",
-  c2: "more D at large errors", width: "errors that I counts, {y}", eta: "rate of learning", m: "slope of the tanh",
+  c2: "more D at large errors", width: "errors that I counts, {y}", eta: "learning rate", m: "slope of the tanh",
   tracking: "kp, ki, kd for the setpoint", rejection: "kp, ki, kd for a load",
   at: "level, {y}", gain: "model's gain, {y} per {u}", tau: "lag, s", taus: "lags, s", delay: "dead time, s",
-  slew: "fastest change, {u} per s", deadband: "ignored error, {y}", kick: "D acts on r too", anti_windup: "at a limit of u",
-  wrap: "y is an angle", by: "what picks the point", hysteresis: "between two points, {y}",
+  slew: "rate limit, {u} per s", deadband: "ignored error, {y}", kick: "derivative on the error", anti_windup: "when u saturates",
+  wrap: "y is an angle", by: "scheduling variable", hysteresis: "between two points, {y}",
 };
 const SELDOM = ["kick", "anti_windup", "slew", "deadband", "wrap", "by", "hysteresis"];
 const TIPS = [
   ["setpoint", "Try it: drag the setpoint. The law moves u until y gets there."],
-  ["load", "Now add a load. The law cannot see it, and learns of it only through y."],
+  ["load", "Now add a load disturbance. The controller sees it only through y."],
   ["manual", "Could you do better? Switch to Manual, and steer y to the setpoint by hand."],
-  ["gains", "Go back to Automatic and change a gain. Too much feedback rings; Undo takes it back."],
-  ["fault", "Pull the sensor off, and see what the law does before the guard steps in."],
+  ["gains", "Go back to Automatic and change a gain. Too much gain makes y oscillate; Undo restores the old gains."],
+  ["fault", "Detach the sensor, and see what the law does before the guard trips."],
   ["", "Guessing gains is slow. “Tune, step by step” measures the plant, and works them out."],
 ];
 
@@ -90,7 +90,7 @@ function showPlant(plant, facts) {
     $("#fault-seconds").value = roundDown(plant.duration / 2);
   }
   if (document.activeElement !== $("#speed")) $("#speed").value = number(plant.speed);
-  write("#behind", plant.achieved < 0.8 * plant.speed ? `The board and this computer manage × ${number(plant.achieved, 2)}.` : "");
+  write("#behind", plant.achieved < 0.8 * plant.speed ? `The board and this computer reach × ${number(plant.achieved, 2)}.` : "");
   write("#meaning", plant.meaning);
   const faults = Object.entries(plant.faults).map(([name, left]) => `${name}, for ${number(left, 2)} s more`);
   write("#faults", faults.length ? `Fault: ${faults.join("; ")}.` : "");

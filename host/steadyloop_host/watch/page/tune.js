@@ -13,8 +13,8 @@ const FIGURES = [
   ["Peak sensitivity, Ms", "The most that the loop amplifies a disturbance: 1.2 to 2 is usual", (side) => side.margins?.ms, ""],
   ["Ms within the uncertainty", "The most on any plant that the test cannot rule out", (side) => side.margins?.uncertain && (side.margins.uncertain.ms ?? Infinity), ""],
   ["Gain margin", "The plant's gain may grow this many times before the loop oscillates", (side) => side.margins?.gain_margin, " ×"],
-  ["Phase margin", "The lag that the loop can take before it oscillates", (side) => side.margins?.phase_margin, "°"],
-  ["Noise on u", "How much u jitters at rest, rms, of its range", (side) => side.margins?.u_noise, " %"],
+  ["Phase margin", "The extra lag at which the loop oscillates", (side) => side.margins?.phase_margin, "°"],
+  ["Noise on u", "The rms noise on u at rest, as a share of its range", (side) => side.margins?.u_noise, " %"],
 ];
 
 const VERDICTS = {
@@ -39,7 +39,7 @@ export function show(frame) {
   if (!edited && !running && state.mode !== "testing" && state.u !== null) suggestStep(facts, state);
   $("#test-start").disabled = running || Boolean(trouble) || state.mode === "stopped";
   $("#test-end").hidden = !running;
-  const hurried = running && frame.plant ? ` The clock is hurried: × ${number(frame.plant.achieved, 2)}.` : "";
+  const hurried = running && frame.plant ? ` The simulation is sped up: × ${number(frame.plant.achieved, 2)}.` : "";
   const aside = test?.set_aside ? " The log and the model are still those of the last whole test." : "";
   write("#test-status", test ? sentence(test.doing) + hurried + aside : "", running ? "status busy" : "status");
   $("#practice").hidden = !(frame.plant && facts.controller);
@@ -61,7 +61,7 @@ export function show(frame) {
   write("#save-hint", `The files hold the gains now in force${design && !inForce ? ", which are not the new ones" : ""}. ` + (
     frame.plant ? "main.py runs them on real pins."
     : facts.store ? `The board keeps its own in ${facts.store}.`
-    : "The board forgets them at a reset: install main.py, which drives the pins that export was given, or else the "
+    : "The board loses them at a reset: install main.py, which drives the pins that export was given, or else the "
       + "default ones. If you wrote your own, copy just the law."));
 
   if (!$("#new-law").length) {
@@ -116,7 +116,7 @@ async function fit() {
   const figures = Object.entries(found.parameters).map(([name, value]) => [name === "gain" && found.integrating ? "Slope" : PARAMETERS[name][0], number(value, 3) + (name === "gain" ? per : PARAMETERS[name][1])]);
   $("#fit-figures").replaceChildren(...[...figures, ["R²", number(found.best.r_squared, 4)]].map(
     ([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value))));
-  const kept = found.kept && `The last test was not taken, since ${found.kept}. This model is from the one before`;
+  const kept = found.kept && `The last test was not used, since ${found.kept}. This model is from the one before`;
   // The warning about the first-order summary is not about the model on show.
   const warnings = found.warnings.filter((text) => !text.includes("tune on the scenario"));
   list("#fit-warnings", [kept, ...warnings, found.advice].filter(Boolean));
@@ -168,7 +168,7 @@ function showDesign({ present, new: tuned, controller, failures, warnings, cauti
   $("#apply-design").classList.toggle("primary", verdict === "better");
   const range = `${tested.map((y) => number(y, 3)).join(" to ")} ${latest.facts.y_unit}`.trim();
   write("#trust", `This holds for y from ${range}, the range that was tested, where the model is good to about ${Math.max(Math.round(100 * spread), 1)} %. `
-    + "Elsewhere, or after a larger step, the plant may answer otherwise.");
+    + "Elsewhere, or after a larger step, the plant may respond differently.");
   const written = (value) => (Array.isArray(value) ? `[${value.map(written).join(", ")}]` : typeof value === "number" ? number(value) : String(value));
   write("#new-gains", Object.entries(controller).filter(([name, value]) => name !== "law" && value !== null).map(([name, value]) => `${name}=${written(value)}`).join(", "));
   list("#design-warnings", [...failures, ...warnings, ...cautions.map((text) => `With the present gains, ${text}`)]);
