@@ -3,6 +3,7 @@
 python3 start.py run cstr    any steadyloop command
 python3 start.py test        the quick tests; further arguments go to pytest, and `-m slow` runs the rest
 python3 start.py lint        ruff, import-linter, then mypy
+python3 start.py docs        generate the reference, and build the manual as a site in site/
 """
 
 from __future__ import annotations
@@ -61,6 +62,14 @@ def lint() -> None:
         call(PYTHON, "tests/support/stubs.py", port)
 
 
+def docs() -> None:
+    """A broken link fails the build."""
+    os.environ["PYTHONPATH"] = str(ROOT / "tools")
+    call(PYTHON, "-m", "manual")
+    call(PYTHON, "-m", "zensical", "build", "--clean", "--strict")
+    print(f"Open {ROOT / 'site' / 'index.html'}")
+
+
 def hand_over(*arguments: str) -> None:
     """Become the venv's Python, so that signals and the exit status are its own."""
     command = [str(PYTHON), *arguments]
@@ -74,9 +83,11 @@ def main(arguments: list[str]) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036 - this script is the first thing an old Python meets
         sys.exit("Steadyloop needs Python 3.11 or later.")
     job = arguments[0] if arguments else "--help"
-    set_up(developer=job in ("test", "lint"))
+    set_up(developer=job in ("test", "lint", "docs"))
     if job == "lint":
         lint()
+    elif job == "docs":
+        docs()
     elif job == "test":
         os.chdir(ROOT)
         workers = ("--numprocesses=auto", "--maxprocesses=8", "--dist=worksteal")
