@@ -4,7 +4,7 @@
 
 Every law runs on every plant under the guard that `export` works out: healthy, and with each fault at three
 moments. Exits with 1 if a healthy run trips; if a sudden sensor fault takes the hot end over 10 °C above its
-setpoint; or if y passes its limits untripped, by a fault that docs/guard.md does not list.
+setpoint; or if y passes its limits untripped, by a fault that docs/topics/guard.md does not list.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Every law at equal robustness, on the tank, the reactor and the motor: the tables of docs/tuning.md.
+"""Every law at equal robustness, on the tank, the reactor and the motor: see the manual's Measurements.
 
     python benchmarks/tuner_laws.py [SCENARIO ...]
 

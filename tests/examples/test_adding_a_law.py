@@ -1,4 +1,4 @@
-"""A law is added to a copy of the source tree as docs/architecture.md says, and each command takes it."""
+"""A law is added to a copy of the source tree as the manual says, and each command takes it."""
 
 import http.client
 import json
@@ -19,7 +19,7 @@ from support import scenarios
 from support.micropython import pico_image, unix_command
 
 ROOT = Path(__file__).parents[2]
-PAGE = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/internals/architecture.md").read_text(encoding="utf-8")
 SECTION = PAGE.partition("## Adding a law")[2].partition("\n## ")[0]
 SMALL_SEARCH = "--population 10 --generations 5"
 

@@ -79,7 +79,9 @@ def test_the_search_finds_both_kinds():
 @contextmanager
 def rv32(image):
     if image is None:
-        pytest.skip("no build of MicroPython's `qemu` port is in the cache folder; see docs/architecture.md")
+        pytest.skip(
+            "MicroPython's `qemu` port is not in the cache folder; see docs/internals/architecture.md"
+        )
     qemu = shutil.which("qemu-system-riscv32") or pytest.skip("qemu-system-riscv32 is not on PATH")
     with socket.create_server(("127.0.0.1", 0)) as listener:
         listener.settimeout(60)

@@ -29,7 +29,7 @@ class Site(NamedTuple):
     ambient: float
     noise: float
     heater: bool = False
-    outruns: tuple[str, ...] = ()  # the faults that this plant is too quick for: see docs/guard.md
+    outruns: tuple[str, ...] = ()  # the faults that this plant is too quick for: see docs/topics/guard.md
 
 
 def _lags(dt, plant, gains, y_range):
@@ -100,7 +100,7 @@ class Trial(NamedTuple):
 
 
 def listed(trial):
-    """Whether docs/guard.md lists this fault under "What it cannot see"."""
+    """Whether docs/topics/guard.md lists this fault under "What it cannot detect"."""
     if trial.kind in ("drifting", "stuck-on") or (trial.kind, trial.moment) == ("slipping", MOMENTS[0]):
         return True
     return trial.kind in SITES[trial.plant].outruns

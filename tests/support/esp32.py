@@ -21,7 +21,7 @@ def quickest():
     named = os.environ.get(esp32_image.VARIABLE)
     found = [Path(named)] if named else list(cache_folder().glob("ESP32_GENERIC*.bin"))
     if not found:
-        pytest.skip("no MicroPython image for the ESP32 is in the cache folder; see docs/architecture.md")
+        pytest.skip("no image for the ESP32 is in the cache folder; see docs/internals/architecture.md")
     path = max(found, key=lambda path: ("C3" in path.name, path.name))
     try:
         find_qemu(esp32_image.find_image(path).chip)

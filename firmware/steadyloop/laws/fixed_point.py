@@ -1,4 +1,4 @@
-"""From a constructor's floats to a kernel's words. See docs/numbers.md.
+"""From a constructor's floats to a kernel's words. See docs/internals/numbers.md.
 
 No word is ever negative, because viper on a 64-bit host reads a word without its sign. A signed value
 is stored plus `_BIAS`.

@@ -1,4 +1,4 @@
-"""The frame that host and board exchange. Both ends run this code; docs/protocol.md describes it.
+"""The frame that host and board exchange. Both ends run this code; docs/internals/protocol.md describes it.
 
     byte   0          1-2        3-5        6-8        9-11
            101ooooo   11xxxxxx   11xxxxxx   11xxxxxx   11xxxxxx     six bits a byte, high bits first

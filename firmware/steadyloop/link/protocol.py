@@ -1,4 +1,4 @@
-"""The numbers that host and board agree on. docs/protocol.md describes them."""
+"""The numbers that host and board agree on. docs/internals/protocol.md describes them."""
 
 # Raised when a request changes its meaning. The frame and HELLO never change, so any two releases can tell.
 PROTOCOL = 4

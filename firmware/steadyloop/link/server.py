@@ -1,7 +1,7 @@
 """The board's end of the link, on the REPL's own port. `loop.serve()` runs it, and the agent extends it.
 
 The board speaks only when it is asked, so it never waits on a port that nobody reads, and a terminal sees
-nothing of it. Only an upload and a change of gains allocate. docs/protocol.md describes the requests.
+nothing of it. Only an upload and a change of gains allocate. See docs/internals/protocol.md.
 """
 
 import sys

@@ -3,7 +3,7 @@
 Samples are gathered into buckets of `stride` periods. While the report is full and the ring half full, a
 bucket goes on growing. So a slow link thins the samples and keeps their extremes, and only what the timer
 overwrites unread is lost.
-Nothing here allocates after construction. docs/protocol.md describes the frames.
+Nothing here allocates after construction. docs/internals/protocol.md describes the frames.
 """
 
 from array import array

@@ -34,7 +34,8 @@ TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 
-# The first and last MicroPython whose source has been read for what a FastLoop relies on: see docs/fast.md.
+# The first and last MicroPython whose source has been read for what a FastLoop relies on.
+# See docs/internals/machine-code.md.
 RELEASES = (1, 23), (1, 29)
 
 _SHORTEST = const(4)  # microseconds

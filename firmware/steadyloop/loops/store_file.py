@@ -1,4 +1,4 @@
-"""The file of a loop's saved settings. docs/programs.md describes it.
+"""The file of a loop's saved settings. docs/reference/files.md describes it.
 
 It is written under another name and then renamed, so a power cut leaves the old file or the new one.
 """

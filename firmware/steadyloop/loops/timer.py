@@ -89,7 +89,7 @@ class PinLoop(Loop):
         setpoint (y): The first setpoint, inside `y_range`.
         safe (u): The output while the loop is stopped. Default: 0, or the nearest end of `u_range`.
         guard (Guard): Checks the readings and the plant. Default: none, or a plain `Guard()` if `read` is a
-            sensor that can report a fault.
+            sensor.
         watchdog (machine.WDT): The timer feeds it every `dt`, and is then a soft timer. Default: none.
         hard (flag): Use a hard interrupt where the port has one. Pass False if your own `read`, `write` or
             law allocates, as floats do. Default: True.

@@ -1,4 +1,4 @@
-"""The parts that the laws are built from, for a law of your own. docs/parts.md shows how.
+"""The parts that the laws are built from, for a law of your own. docs/topics/parts.md shows how.
 
 This is source for the inliner. It runs on a desktop as it stands, and is never installed on a board.
 """

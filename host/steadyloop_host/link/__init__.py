@@ -1,4 +1,4 @@
-"""The host's end of the serial link; docs/protocol.md describes what crosses it.
+"""The host's end of the serial link; docs/internals/protocol.md describes what crosses it.
 
 channel   bytes to and from a port, with a deadline
 frames    bytes to frames and back

@@ -1,6 +1,6 @@
 """Work a guard out from a scenario's plant: as tight as it can be, and quiet in every healthy run.
 
-docs/guard.md gives the rule for each setting.
+docs/reference/special-cases.md gives the rule for each setting.
 """
 
 import dataclasses

@@ -1,4 +1,4 @@
-"""What a served loop sends, from frames to reports, rows and facts. docs/protocol.md has the frames."""
+"""What a served loop sends, from frames to reports, rows and facts. See docs/internals/protocol.md."""
 
 import json
 import struct

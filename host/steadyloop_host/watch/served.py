@@ -38,7 +38,7 @@ def attach(
 
     Args:
         board (text): "auto", a port or a pyserial URL. Default: "auto".
-        patience (s): The timeout for the board's reply. Default: a few seconds, and longer for an emulator.
+        patience (s): The timeout for the board's reply. Default: 12, or 90 for an emulator.
         loop (text): The name of one of several loops. Default: the first that was served.
     """
     if board in KINDS:

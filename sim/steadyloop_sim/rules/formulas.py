@@ -1,6 +1,6 @@
 """Tuning rules for the model  gain * exp(-delay s) / (tau s + 1).
 
-Below, K is the gain, L the delay and x = L/tau. docs/rules.md gives each rule's source.
+Below, K is the gain, L the delay and x = L/tau. docs/reference/rules.md gives each rule's source.
 A rule that has no answer for a model raises InputError with the reason.
 """
 

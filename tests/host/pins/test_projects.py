@@ -15,7 +15,7 @@ from steadyloop_host.pins.project import read_program
 from steadyloop_sim import InputError, load_run, load_scenario, margins, simulate
 from support import scenarios
 from support.micropython import pico_image
-from support.pages import blocks
+from support.pages import blocks, page
 
 DOCS = Path(__file__).parents[3] / "docs"
 HEATER = scenarios.case("quick-heater")
@@ -170,7 +170,7 @@ def test_an_export_whose_law_is_in_two_files_runs_on_pins(tmp_path):
 
 @pytest.mark.slow
 def test_the_manuals_models_and_program_hold_the_heater(tmp_path, capsys):
-    *_, models, program = blocks((DOCS / "projects.md").read_text(encoding="utf-8"), "python")
+    *_, models, program = blocks(page("topics/projects.md"), "python")
     write(tmp_path, {"models.py": models, "oven/main.py": program})
     assert on_pins(HEATER, "--program", tmp_path / "oven", "--devices", tmp_path / "models.py", "--json") == 0
     told = json.loads(capsys.readouterr().out)
