@@ -3,7 +3,7 @@
 python3 start.py run cstr    any steadyloop command
 python3 start.py test        the quick tests; further arguments go to pytest, and `-m slow` runs the rest
 python3 start.py lint        ruff, import-linter, then mypy
-python3 start.py docs        generate the reference, and build the manual as a site in site/
+python3 start.py docs        generate the reference, and build the manual as a site; --serve opens it
 """
 
 from __future__ import annotations
@@ -62,12 +62,15 @@ def lint() -> None:
         call(PYTHON, "tests/support/stubs.py", port)
 
 
-def docs() -> None:
-    """A broken link fails the build."""
+def docs(arguments: list[str]) -> None:
+    """A broken link fails the build. A browser runs the search only for a site that is served."""
     os.environ["PYTHONPATH"] = str(ROOT / "tools")
     call(PYTHON, "-m", "manual")
     call(PYTHON, "-m", "zensical", "build", "--clean", "--strict")
-    print(f"Open {ROOT / 'site' / 'index.html'}")
+    if arguments == ["--serve"]:
+        os.chdir(ROOT)
+        hand_over("-m", "zensical", "serve", "--open")
+    print(f"The site is in {ROOT / 'site'}. Add --serve to read and search it in your browser.")
 
 
 def hand_over(*arguments: str) -> None:
@@ -87,7 +90,7 @@ def main(arguments: list[str]) -> None:
     if job == "lint":
         lint()
     elif job == "docs":
-        docs()
+        docs(arguments[1:])
     elif job == "test":
         os.chdir(ROOT)
         workers = ("--numprocesses=auto", "--maxprocesses=8", "--dist=worksteal")
