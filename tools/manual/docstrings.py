@@ -105,11 +105,12 @@ def describe(thing: Any) -> Described:
         shared = [replace(each, default=each.default or REQUIRED) for each in sections["parameters"]]
         return Described(text, None, shared, sections["attributes"], [])
     known = {entry.name: entry for entry in reversed(list(_entries(thing)))}
-    parameters, words = [], []
+    parameters: list[Entry] = []
+    words: list[str] = []
     for name, each in inspect.signature(thing).parameters.items():
         if name == "self":
             continue
-        name = {each.VAR_POSITIONAL: "*", each.VAR_KEYWORD: "**"}.get(each.kind, "") + name
+        name = "*" * (each.kind is each.VAR_POSITIONAL) + "**" * (each.kind is each.VAR_KEYWORD) + name
         if each.kind is each.KEYWORD_ONLY and not any(word.startswith("*") for word in words):
             words.append("*")
         words.append(name)

@@ -28,7 +28,8 @@ class Outputs:
             write(path)
         except InputError as error:
             spare = _in_spare_folder(path.absolute().name, write)
-            self.failures.append(f"{error}. It was saved as {spare}" if spare else str(error))
+            cause = str(error).rpartition("; ")[0] or str(error)  # without its remedy
+            self.failures.append(f"{cause}. It was saved as {spare}" if spare else str(error))
             return spare
         self.written.append(path)
         return path
