@@ -225,7 +225,7 @@ class Guard:
         broken = "dead or too weak" if self.w[SAFE] > self.w[ZERO] else "stuck on"
         lost = "or the plant is out of control"
         # MicroPython 1.23 cannot join an f-string to its neighbour without the plus.
-        stalled = f"u was at a limit for {seconds:g} s and y did not come {change:g}{y} nearer the setpoint"
+        stalled = f"u sat at a limit for {seconds:g} s and y did not come {change:g}{y} nearer the setpoint"
         weak = "the actuator is dead or too weak"
         if self.band is not None:
             weak += ", or the gains are too low"

@@ -311,7 +311,7 @@ def test_it_says_which_setpoints_the_board_will_hold(tmp_path, capsys):
     events = [{"t": 0, "setpoint": 60}, {"t": 10, "setpoint": 45, "ramp": 5}]
     path = heater(event=events, y_unit="°C").save(tmp_path / "heater.toml")
     assert main(["export", str(path), "--out", str(tmp_path / "main.py")]) == 0
-    assert "steers y to 60 °C, then 45 °C." in capsys.readouterr().out
+    assert "its setpoint is 60 °C, then 45 °C." in capsys.readouterr().out
 
 
 def test_one_wiring_serves_as_the_scenarios_table_and_as_changes_to_it():

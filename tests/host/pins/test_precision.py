@@ -58,7 +58,7 @@ def test_whole_hertz_are_exported_and_the_worked_out_guard_has_whole_limits(tmp_
     low, high = json.loads(capsys.readouterr().out)["guard"]["y_limits"]
     assert F - 10 < low < F < F + 3 < high < F + 10 and low % 1 == high % 1 == 0
     assert main([*words, str(tmp_path / "main.py")]) == 0
-    assert "steers y to 10000003." in capsys.readouterr().out
+    assert "its setpoint is 10000003." in capsys.readouterr().out
 
 
 def test_a_guard_that_is_left_out_is_not_judged():

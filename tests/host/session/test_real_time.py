@@ -68,7 +68,7 @@ def test_after_a_stall_of_the_host_the_plant_catches_up_and_says_why():
     run = session.result()
     assert 29 <= run.missed_deadlines <= 31
     assert run.details["misses"]["host"] >= 29
-    assert "the host was late" in run.warnings[0]
+    assert "the host sent its request late" in run.warnings[0]
     assert channel.steps_sent_at[-1] - channel.steps_sent_at[0] == pytest.approx(1.99, abs=2e-4)
 
 

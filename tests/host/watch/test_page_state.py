@@ -156,7 +156,7 @@ def test_a_rig_is_followed_through_a_hard_reset_and_to_another_port(visit, serve
     rigs["B"].name = "B"
     ports.append(usb("B", "ours"))
     expect(page.locator("#board")).to_contain_text("on B")
-    expect(page.locator("#notice")).to_contain_text("The loop is back")
+    expect(page.locator("#notice")).to_contain_text("Connected again")
     expect(page.get_by_label("kp", exact=True)).to_have_value("1")
     expect(page.locator("#gains [data-undo]")).to_be_disabled()
 

@@ -132,7 +132,7 @@ def test_a_rig_at_70_gets_gains_and_keeps_its_good_work(visit, serve, monkeypatc
         page.fill(f"#test-{field}", str(value))
     settle(client, 70, 0.05)
     page.click("#test-start")
-    expect(page.locator("#fit-warnings")).to_contain_text("The last test was not taken")
+    expect(page.locator("#fit-warnings")).to_contain_text("The last test was not used")
     assert (page.inner_text("#fit-figures"), len(read_log(saved(page, "step.csv")).t)) == (model, rows)
 
     def background():

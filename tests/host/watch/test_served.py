@@ -187,7 +187,7 @@ def test_the_board_refuses_a_command_that_was_made_before_a_stop_or_a_trip(rig, 
 def test_stop_is_obeyed_even_from_a_host_that_the_board_has_given_up(rig):
     loop = rig.attach()
     rig.sleep(2 * wire.LEASE)
-    with pytest.raises(BoardError, match="did not hear this computer"):
+    with pytest.raises(BoardError, match="got no request from this computer"):
         loop.stop()
     assert rig.written[-1] == 0 < rig.written[-10]
 
@@ -402,7 +402,7 @@ def test_a_board_whose_host_vanishes_ends_the_test(rig, held):
     assert rig.loop.u == pytest.approx(held or 30, abs=3)
     rig.sleep(20)
     assert rig.loop.u == pytest.approx(held or 35, abs=0.5)
-    with pytest.raises(BoardError, match="did not hear this computer"):
+    with pytest.raises(BoardError, match="got no request from this computer"):
         follow(loop, 1)
 
 

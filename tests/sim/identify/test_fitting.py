@@ -167,14 +167,14 @@ def test_a_record_cut_short_has_not_settled():
 @pytest.mark.parametrize(("name", "limits"), [("one step", (0, 48)), ("a step down", (-10, 50))])
 def test_a_sensor_at_the_end_of_its_range_is_noticed(name, limits, noise):
     y = heater(INPUTS[name], noise)
-    assert warned(fit(Log(T, INPUTS[name], y.clip(*limits))), "stops dead")
+    assert warned(fit(Log(T, INPUTS[name], y.clip(*limits))), "is clipped at")
 
 
 @pytest.mark.parametrize("den", [[25, 1], [625, 500, 150, 20, 1], [100, 18, 1]])
 @pytest.mark.parametrize("digits", [0, 1, 2])
 def test_an_output_that_settles_on_one_reading_is_not_taken_for_clipped(den, digits):
     u = INPUTS["one step"]
-    assert not warned(fit(Log(T, u, respond(T, u, 0.8, den, 4.2).round(digits))), "stops dead")
+    assert not warned(fit(Log(T, u, respond(T, u, 0.8, den, 4.2).round(digits))), "is clipped at")
 
 
 def test_swapped_columns_are_noticed():

@@ -186,7 +186,7 @@ def test_scipy_and_python_control_systems_are_plants(system):
 @pytest.mark.parametrize(
     ("system", "message"),
     [
-        (control.tf([1, 0, 0], [1, -0.5], True), "answers before its input"),
+        (control.tf([1, 0, 0], [1, -0.5], True), "is not causal"),
         (control.ss(-np.eye(2), np.eye(2), np.eye(2), 0), "several inputs"),
         (control.tf([[[1]], [[2]]], [[[1, 1]], [[1, 2]]]), "several inputs"),
         (signal.lti([[0, 1], [1, 2]], [1, 1]), "several inputs"),

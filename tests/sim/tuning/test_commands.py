@@ -127,7 +127,7 @@ def test_margins_exits_with_1_for_an_unstable_loop_or_a_broken_limit(gain, ms, f
 def test_gains_that_stay_are_not_called_an_improvement(capsys, tmp_path):
     hot_end(tune={"weight": [1, 1]}).save(path := tmp_path / "fixed.toml")
     assert main(["tune", str(path), "--population", "5", "--generations", "1", "--max-ms", "2"]) == 0
-    assert "Nothing beat the starting gains" in capsys.readouterr().out
+    assert "No gains were better than the starting gains" in capsys.readouterr().out
 
 
 def test_one_file_cannot_be_both_the_scenario_and_the_report(tmp_path, capsys):

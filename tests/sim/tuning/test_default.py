@@ -96,7 +96,7 @@ def test_a_loop_that_keeps_oscillating_fails_with_no_limits_set():
 def test_a_default_limit_that_the_plant_cannot_meet_is_eased_but_one_that_was_asked_for_fails():
     hard = bare(ratio([1], [1, -1], 0.4), dt=0.02)
     eased = tune(hard, generations=50)
-    assert eased.passed and not eased.within_limits and "the best that can be had" in eased.warnings[0]
+    assert eased.passed and not eased.within_limits and "the best possible" in eased.warnings[0]
     assert eased.after.events[-1].final_error < 0.02
     asked = tune(hard, max_ms=1.6, generations=50)
     assert "the limit is 1.6" in " ".join(asked.failures)
