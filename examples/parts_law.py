@@ -2,7 +2,7 @@
 
     u = kp ef + ki integral(ef),    ef = e / (1 + tf s)
 
-It gets the built-in laws' limits, feed-forward, hand-over and speed. docs/topics/parts.md explains each part.
+It gets the built-in laws' limits, feed-forward, bumpless transfer and speed. See docs/topics/parts.md.
 
     steadyloop run examples/parts_law.toml
 """

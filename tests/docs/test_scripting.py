@@ -5,6 +5,8 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 from steadyloop_host.cli import main
 from support.pages import blocks, page
 
@@ -18,6 +20,7 @@ assert set(run.u) == {-5.0, 5.0}
 """
 
 
+@pytest.mark.slow
 def test_the_scripts_run_one_after_another(tmp_path):
     (tmp_path / "page.py").write_text("\n".join([*blocks(SCRIPTING, "python"), AFTERWARDS]))
     done = subprocess.run(

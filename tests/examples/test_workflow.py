@@ -6,6 +6,7 @@ import runpy
 import shutil
 from pathlib import Path
 
+import pytest
 from pytest import approx
 
 from steadyloop_host.cli import main
@@ -19,6 +20,7 @@ def test_the_log_is_what_its_script_makes(capsys):
     assert capsys.readouterr().out == (EXAMPLE / "heater_log.csv").read_text()
 
 
+@pytest.mark.slow
 def test_from_the_log_to_a_controller_that_holds_the_true_plant(tmp_path, monkeypatch):
     shutil.copy(EXAMPLE / "heater_log.csv", tmp_path)
     monkeypatch.chdir(tmp_path)

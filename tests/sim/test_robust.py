@@ -16,6 +16,7 @@ def loop(**changes):
     return Scenario(dt=0.05, duration=20, plant=plant, controller=PI, events=[STEP]).replace(**changes)
 
 
+@pytest.mark.slow
 def test_the_mismatch_is_the_one_in_sos_table_3():
     paper = load_paper("so2021")
     mismatch = robustness(Scenario.from_dict(paper.row("2", "JIN-NPID").scenario()), runs=1).runs["mismatch"]

@@ -67,7 +67,7 @@ class FastLoop(Loop):
         adc (GPIO): 26 to 29. `y_range` spans 0 to 3.3 V.
         pwm (GPIO): The output, on which `u_range` spans a duty of 0 to 100 %. Or, for an H-bridge, the
             forward and the backward pin of one PWM slice, such as (16, 17). Both are low at u = 0.
-        guard (Guard): Not a subclass. Its usual patience is five samples, so set `patience` if a longer spike
+        guard (Guard): A plain `Guard`. It allows only five bad samples, so set `patience` if a longer spike
             is normal. Default: none.
     """
 

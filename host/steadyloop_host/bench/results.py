@@ -82,7 +82,7 @@ class Timings:
         rows (list): For each controller: `mean_us`, `median_us`, `p99_us`, `worst_us`, `hand_over_us` and
             more.
         table_5_7 (list): The times for Lee's Table 5.7.
-        targets (list): The project's speed targets, as ratios within this run.
+        targets (list): The project's speed targets, as ratios between these rows.
         dt (s): The period that was asked for, or None.
         passed (flag): Whether the laws and your own controllers fit in `dt`.
     """

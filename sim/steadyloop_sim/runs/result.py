@@ -71,7 +71,7 @@ class Run(Trace):
         step_us (µs): The computation time of each step. NaN where nothing was timed.
         round_trip_us (µs): The time from each request to its reply.
         missed (flags): Whether each step missed its deadline.
-        missed_deadlines (count): How many did.
+        missed_deadlines (count): The steps that missed their deadline.
         iae (y s): The integral of the absolute error, over the whole run.
         ise (y^2 s): The integral of the squared error.
         itae (y s^2): The integral of the absolute error times the time.

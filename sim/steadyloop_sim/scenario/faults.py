@@ -52,7 +52,7 @@ OF_A_BUS = {
     "power-loss": "A DS18B20 gives the 85 °C of power-up.",
 }
 _FIRST_Y: dict[str, float | str | None] = {"value": "first y"}
-_BROKEN = "It reads `value`. A part with no `value` reports the fault as its driver does."
+_BROKEN = "It reads `value`. With a `[sensor] type` and no `value`, its driver reports the fault."
 KINDS = {
     "open": Kind("sensor", _fixed, {"value": "lowest y"}, _BROKEN),
     "shorted": Kind("sensor", _fixed, {"value": "highest y"}, _BROKEN),

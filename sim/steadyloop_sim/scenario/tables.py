@@ -212,7 +212,7 @@ class Event(Table):
             Default: none.
         fault (dict): A fault of the sensor or the actuator: its `type` and keys, or the type alone. Default:
             none.
-        expect (dict): Limits for this event, in place of the per-event limits of [expect]. Default: those.
+        expect (dict): Limits for this event alone. Default: the per-event limits of [expect].
     """
 
     t: float

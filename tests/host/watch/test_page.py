@@ -117,6 +117,8 @@ def test_operating_a_rig(visit, serve, monkeypatch):
     expect(page.locator("#notice")).to_contain_text("Stopped")
     start, end = time_axis(page)
     assert (end - start < 5, rig.written[-1]) == (True, 0)
+    for _ in range(3):  # A stop can be shown a frame before it is counted, and a press is then refused.
+        page.wait_for_event("response", lambda response: response.url.endswith("/frame"))
     page.click("#resume")
     expect(page.locator("#mode")).to_have_text("automatic")
     assert time_axis(page) == [start, end]

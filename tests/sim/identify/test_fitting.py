@@ -145,6 +145,7 @@ def test_second_order_at_the_edges_of_its_family(den):
     assert np.abs(result.model.plant().response(INPUTS["one step"], 0.5) - y).max() < 0.35
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("memory", [0.0, 0.9], ids=["white noise", "wandering noise"])
 def test_the_intervals_hold_the_truth_about_95_times_in_100_and_are_not_idle(memory):
     t, u, clean = step_test()

@@ -151,6 +151,7 @@ def test_a_test_far_from_zero_gets_gains():
     assert tune(fit(read_log(CASES / "step-near-70.csv")).scenario(), **QUICK).passed
 
 
+@pytest.mark.slow
 def test_law_all_prints_and_writes_every_laws_gains(tmp_path, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "400")
     monkeypatch.setattr("steadyloop_sim.tuning.ranking.LAWS", ("pid", "rtda"))

@@ -103,6 +103,7 @@ PROFILED = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario",
     [

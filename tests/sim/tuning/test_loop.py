@@ -125,6 +125,7 @@ MOVING_LIMITS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ONE_OF_EACH_LAW)
 def test_limits_slew_deadband_and_feed_forward_act_as_they_do_in_python(name):
     scenario = load_scenario(name)
