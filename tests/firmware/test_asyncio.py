@@ -167,7 +167,7 @@ def test_on_the_pico_a_host_watches_and_tests_a_loop_beside_a_busy_task_until_a_
     said = pico.serial.read(pico.serial.in_waiting)
     assert (b"Tripped: a: y stayed above" in said, duties(pico)) == (True, [0, 0])
     pico.repl.enter()
-    assert 1000 < pico.repl.eval("longest[0]") <= 20_000  # The emulator counts cycles, so this never varies.
+    assert 1000 < pico.repl.eval("longest[0]") <= 20_000  # by the emulated clock
 
 
 @pytest.mark.slow

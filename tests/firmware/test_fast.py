@@ -141,6 +141,7 @@ def test_an_h_bridge_has_one_side_low_and_both_when_stopped(pico):
     assert pico.scope.duties == (0, 0) and not any(a and b for _, a, b in pico.scope.writes)
 
 
+@pytest.mark.slow
 def test_a_trip_makes_the_output_safe_with_no_help_from_python_and_a_restart_clears_it(pico):
     pico.exec("loop = make(guard=Guard(y_limits=(0.5, 3.5))); loop.start()")
     assert is_driving(pico)
@@ -172,6 +173,7 @@ def test_at_100_khz_a_full_guard_keeps_spikes_from_the_law_and_loses_no_sample(p
     assert max(duties) - min(duties) < 25  # of 1,250. A reading of 0 would give them all.
 
 
+@pytest.mark.slow
 def test_stopping_is_safe_and_gives_the_adc_back(pico):
     pico.exec("loop = make(); loop.start(); loop.wait(0.001)")
     assert is_driving(pico)
@@ -180,6 +182,7 @@ def test_stopping_is_safe_and_gives_the_adc_back(pico):
     assert is_safe(pico)
 
 
+@pytest.mark.slow
 def test_an_exception_is_safe(pico):
     with pytest.raises(BoardTraceback, match="ZeroDivisionError"):
         pico.exec("with make() as loop:\n loop.wait(0.001); 1 / 0")
@@ -200,6 +203,7 @@ def test_ctrl_c_is_safe(program, pico):
     assert is_safe(pico)
 
 
+@pytest.mark.slow
 def test_ctrl_c_as_serve_begins_is_safe(pico):
     pico.exec("""
 class Server:
@@ -321,6 +325,7 @@ def test_a_slice_that_something_else_changes_stops_the_loop(meddle, pico):
     assert is_safe(pico)
 
 
+@pytest.mark.slow
 def test_samples_that_would_starve_python_are_given_up(pico):
     pico.exec(f"loop = make(); loop.start(); loop._w[{PERIOD}] = 2")
     pico.scope.slice.timer.frequency *= 50  # So the period is 2 µs: as if the processor had slowed down.

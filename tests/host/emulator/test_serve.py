@@ -64,12 +64,14 @@ def test_mpremote_runs_code_copies_files_and_soft_resets(server, served, tmp_pat
     assert hung_up(server)
 
 
+@pytest.mark.slow
 def test_the_board_does_not_outlive_a_killed_server(server):
     assert os.isatty(server.node)
     server.kill()
     assert hung_up(server)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("server", ["pico-emu"], indirect=True)
 def test_a_crashed_chip_ends_the_server_with_status_3(server, served):
     with pytest.raises(BoardError, match="lost the connection"):

@@ -100,6 +100,7 @@ def test_the_current_loop_runs_at_100_khz_as_a_simulation_with_one_more_period_o
     assert run.iae == pytest.approx(simulate(late).iae, rel=0.05)
 
 
+@pytest.mark.slow
 def test_periods_without_a_write_are_missed_and_a_program_that_raises_keeps_its_trace():
     program = """
 import time

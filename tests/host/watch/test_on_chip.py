@@ -64,6 +64,7 @@ def test_serving_allocates_nothing_and_costs_no_sample():
     assert np.abs(np.diff(follow(loop, 0.01)[:, U])).max() < 0.5
 
 
+@pytest.mark.slow
 def test_running_main_again_first_stops_a_loop_that_outlived_the_program(monkeypatch):
     pico = new_pico(firmware=False)
     pico.exec(

@@ -145,6 +145,7 @@ def test_a_law_with_a_model_takes_it_from_the_plant_and_reduces_it_if_need_be():
     )
 
 
+@pytest.mark.slow
 def test_a_new_law_keeps_what_belongs_to_the_actuator_and_is_shown_beside_the_old():
     given = hot_end().with_controller(limits=[0, 80], slew=5, anti_windup="back-calculation")
     tuning = tune(given, law="rtda", **QUICK)

@@ -40,7 +40,14 @@ def test_every_law_is_among_those_compared():
     assert {load_scenario(name).law for name in ONE_OF_EACH_LAW} == {row[0] for row in steadyloop.LAWS}
 
 
-@pytest.mark.parametrize("name", built_in_scenarios())
+# Each of these three takes a compilation that no other quick test uses.
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name in ("chen", "npid-korkmaz", "npid-jin")))
+        for name in built_in_scenarios()
+    ],
+)
 def test_a_built_in_scenario_runs_as_it_does_in_python(name):
     assert_same_run(load_scenario(name))
 

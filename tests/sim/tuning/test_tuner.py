@@ -158,6 +158,7 @@ def two_dof(**changes):
     return loop(controller={"law": "two-dof", **gains, **RANGES}, **changes)
 
 
+@pytest.mark.slow
 def test_sos_two_controllers_are_tuned_apart():
     first, second = (
         tune(two_dof(events=[{"t": 0, "setpoint": r}, {"t": 15, "load": -0.5}]), **QUICK).scenario.controller
@@ -195,6 +196,7 @@ def test_sos_bounds_may_be_written_in_several_ways(bounds):
     assert found == {"tracking.kp": 3, "tracking.ki": 3, "tracking.kd": 3, "rejection.kp": 2}
 
 
+@pytest.mark.slow
 def test_a_schedule_is_tuned_point_by_point_and_saved_with_its_points(tmp_path):
     notes = []
     tuning = tune("tank", population=10, generations=8, progress=lambda *update: notes.append(update))
