@@ -171,6 +171,7 @@ def test_a_users_law_comes_with_what_it_needs_and_no_more(play, tmp_path):
     assert names["loop"].hard is False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     ['"""\nraise SystemExit\n"""', "a\rraise SystemExit", "coding: cp037", 'it\'s "°C" \\', "\0\x04\u2028{}"],

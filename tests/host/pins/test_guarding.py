@@ -74,6 +74,7 @@ def level(gain, y0, setpoint, **gains):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scenario",
     [

@@ -98,6 +98,7 @@ def test_the_file_opens_with_its_wiring_and_names_only_its_own_driver():
     assert "SPI(1, 1_000_000, sck=Pin(14), mosi=Pin(15), miso=Pin(12))" in source
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("board", ["pico", "pico2", "esp32", "esp32-s3", "esp32-c3"])
 @pytest.mark.parametrize("sensor", ["thermistor", "max6675", "ds18b20", "quadrature"])
 def test_every_board_has_free_pins_for_every_part(board, sensor, capsys):

@@ -41,6 +41,7 @@ def test_an_exact_record_gives_the_plant_exactly_and_no_warning(name):
     assert result.warnings == result.notes == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", INPUTS)
 def test_noise_and_a_coarse_sensor_cost_little_and_raise_no_warning(name):
     result = fit(Log(T, INPUTS[name], (heater(INPUTS[name], 0.15) / 0.32).round() * 0.32))
@@ -49,6 +50,7 @@ def test_noise_and_a_coarse_sensor_cost_little_and_raise_no_warning(name):
     assert result.warnings == result.notes == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("gain", "tau", "delay"), [(-3e4, 2, 0), (1e-6, 5, 150), (2, 80, 0.1), (-1, 0.8, 33.3), (1, 3, 250)]
 )
@@ -171,6 +173,7 @@ def test_a_sensor_at_the_end_of_its_range_is_noticed(name, limits, noise):
     assert warned(fit(Log(T, INPUTS[name], y.clip(*limits))), "is clipped at")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("den", [[25, 1], [625, 500, 150, 20, 1], [100, 18, 1]])
 @pytest.mark.parametrize("digits", [0, 1, 2])
 def test_an_output_that_settles_on_one_reading_is_not_taken_for_clipped(den, digits):
@@ -284,6 +287,7 @@ def test_a_plant_faster_than_the_sampling_is_noticed():
     assert warned(fit(Log(T, INPUTS["one step"], respond(T, INPUTS["one step"], 1, [0.05, 1], 1))), "faster")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("gain", "den", "delay", "scale", "order"),
     [
