@@ -8,9 +8,9 @@ import re
 import pytest
 
 from manual.__main__ import REFERENCE, generated
+from manual.commands import parser_of
 from manual.docstrings import REQUIRED, describe
 from manual.python import PAGES, members
-from steadyloop_host.cli import command_parser
 from steadyloop_host.commands import COMMANDS
 
 LINES = [line for _, lines in PAGES.values() for line in lines]
@@ -55,7 +55,7 @@ def test_a_wrong_docstring_is_found(monkeypatch):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_each_option_has_its_help(name):
-    parser = command_parser([name])._actions[-1].choices[name]
+    parser = parser_of(name)
     assert all(action.help for action in parser._actions)
     assert name in parser.format_help()
 

@@ -8,7 +8,7 @@ from steadyloop_host.cli import command_parser
 from steadyloop_host.commands import COMMANDS
 
 
-def _parser(name: str) -> argparse.ArgumentParser:
+def parser_of(name: str) -> argparse.ArgumentParser:
     return next(action.choices for action in command_parser([name])._actions if action.choices)[name]  # type: ignore[index]
 
 
@@ -20,7 +20,7 @@ def _usage(action: argparse.Action) -> str:
 
 
 def _section(name: str) -> Iterator[str]:
-    parser = _parser(name)
+    parser = parser_of(name)
     given = "".join(
         f" {_usage(each)}" for each in parser._actions if each.required or not each.option_strings
     )

@@ -7,6 +7,7 @@ so that `--help` stays instant.
 import argparse
 import io
 import json
+import signal
 import sys
 from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from pathlib import Path
@@ -71,6 +72,13 @@ def fail(args: argparse.Namespace, message: str, status: int, **more: Any) -> in
     if args.json:
         print_json({"error": message, "status": status, **more})
     return status
+
+
+def end_as_on_ctrl_c() -> None:
+    """Take SIGTERM and a closed terminal for Ctrl-C, so that the work so far is kept."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        signal.signal(signal.SIGHUP, signal.default_int_handler)
 
 
 def is_folder(path: Path) -> bool:

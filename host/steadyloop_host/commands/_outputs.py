@@ -16,7 +16,7 @@ class Outputs:
     """Call `write` for each file, then print the result unless --json is given, then return `finish`."""
 
     def __init__(self, args: argparse.Namespace) -> None:
-        self.written: list[Path] = []
+        self._written: list[Path] = []
         self.failures: list[str] = []
         self._args = args
 
@@ -31,7 +31,7 @@ class Outputs:
             cause = str(error).rpartition("; ")[0] or str(error)  # without its remedy
             self.failures.append(f"{cause}. It was saved as {spare}" if spare else str(error))
             return spare
-        self.written.append(path)
+        self._written.append(path)
         return path
 
     def finish(self, result: Callable[[], Any], status: int = 0, *, then: str = "", hint: str = "") -> int:
@@ -39,12 +39,16 @@ class Outputs:
         from steadyloop_host.report.terminal import say
 
         if not self._args.json:
-            if self.written or hint:
+            if self._written or hint:
                 say()
-            for path in self.written:
+            for path in self._written:
                 say(f"Wrote {path}")
-            if not self.failures and (last := then if self.written else hint):
+            if not self.failures and (last := then if self._written else hint):
                 say(last, "dim")
+        return self.conclude(result, status)
+
+    def conclude(self, result: Callable[[], Any], status: int) -> int:
+        """`finish` for a command that has printed its own text: only the JSON, and any failure."""
         if self.failures:
             return fail(self._args, "\n".join(self.failures), BAD_INPUT, result=result())
         if self._args.json:

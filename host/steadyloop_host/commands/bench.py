@@ -66,9 +66,10 @@ def main(args: argparse.Namespace) -> int:
             outputs.write(file, lambda path: write_timings_report(timings, path))
         else:
             outputs.write(file, lambda path: write_text(path, timings_markdown(timings), force=True))
+    status = 0 if timings.passed else 1
     if args.markdown:
         sys.stdout.buffer.write(timings_markdown(timings).encode())  # UTF-8, as a .md file is
-        outputs.written.clear()  # Standard output holds the report alone.
-    elif not args.json:
+        return outputs.conclude(timings.summary, status)
+    if not args.json:
         print_timings(timings)
-    return outputs.finish(timings.summary, 0 if timings.passed else 1)
+    return outputs.finish(timings.summary, status)

@@ -1,10 +1,9 @@
 """`steadyloop record`: a step test on the loop that a board is running, as a log for `identify`."""
 
 import argparse
-import signal
 from pathlib import Path
 
-from steadyloop_host.commands import BOARD_FAILED, INTERRUPTED
+from steadyloop_host.commands import BOARD_FAILED, INTERRUPTED, end_as_on_ctrl_c
 from steadyloop_host.commands._outputs import Outputs
 from steadyloop_host.errors import BoardError
 from steadyloop_sim.inputs.errors import InputError
@@ -41,9 +40,7 @@ def main(args: argparse.Namespace) -> int:
     from steadyloop_sim.inputs.files import check_output
 
     check_output(args.out, force=args.force)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # a closed terminal
-        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    end_as_on_ctrl_c()
     with attach(args.board, loop=args.loop) as loop, Chart() as chart:
         if args.loop is None and len(loops := loop.loops()) > 1:
             names = ", ".join(each.facts.name for each in loops)
@@ -65,5 +62,4 @@ def main(args: argparse.Namespace) -> int:
             say(f"Wrote {path}: {summary['rows']:,} rows over {summary['duration']:.4g} s.")
         if path and test.stepped:
             say(f"Next: steadyloop identify {quoted(path)} --out plant.toml", "dim")
-    outputs.written.clear()
-    return outputs.finish(lambda: {**summary, "out": path and str(path)}, _STATUS.get(test.outcome, 1))
+    return outputs.conclude(lambda: {**summary, "out": path and str(path)}, _STATUS.get(test.outcome, 1))

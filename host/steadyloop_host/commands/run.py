@@ -1,13 +1,12 @@
 """`steadyloop run`: the controller on a board, the plant here, and a serial link between them."""
 
 import argparse
-import signal
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from steadyloop_host.boards import EMULATORS, KINDS
-from steadyloop_host.commands import INTERRUPTED, _pins
+from steadyloop_host.commands import INTERRUPTED, _pins, end_as_on_ctrl_c
 from steadyloop_host.commands._options import add_image
 from steadyloop_host.commands._outputs import Outputs
 from steadyloop_host.errors import BoardError
@@ -56,9 +55,7 @@ def main(args: argparse.Namespace) -> int:
     if args.out:
         check_run_folder(args.out, force=args.force)
 
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
-        signal.signal(signal.SIGHUP, signal.default_int_handler)
+    end_as_on_ctrl_c()
     outputs = Outputs(args)
 
     def keep(run: "Run") -> Path | None:

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import warnings
 from collections import deque
 from collections.abc import Callable
@@ -20,7 +19,7 @@ from steadyloop_host.watch.samples import Y_HIGH, Y_LOW, R, T, U, Y
 from steadyloop_sim.identify import Log
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
-from steadyloop_sim.inputs.files import StrPath, append_text, check_output, write_text
+from steadyloop_sim.inputs.files import StrPath, append_text, check_output, is_device, write_text
 from steadyloop_sim.plants.base import Floats
 
 __all__ = ["StepTest", "record"]
@@ -90,7 +89,7 @@ class _LogFile:
     def __init__(self, path: StrPath, force: bool) -> None:
         check_output(path, force=force)
         self._path = path
-        self._following = os.path.isfile(path) or not os.path.exists(path)  # A device is written once.
+        self._following = not is_device(path)  # That is written once, at the end.
         self._stepped: bool | None = None  # as in the file's header
         self._rows = 0
         self._origin = 0.0

@@ -98,8 +98,7 @@ def write_bytes(path: StrPath, data: bytes, *, force: bool = False) -> Path:
 def writing(path: StrPath, *, force: bool = False) -> Iterator[TextIO]:
     """Every file is written here: as a draft, which takes the file's place once it is whole on the disk."""
     check_output(path, force=force)
-    # A device such as /dev/stdout must be written to, not replaced.
-    in_place = os.path.exists(path) and not os.path.isfile(path)
+    in_place = is_device(path)
     target = Path(path if in_place else os.path.realpath(path))
     draft = target if in_place else draft_in(target.parent)
     try:
@@ -130,6 +129,11 @@ def append_text(path: StrPath, text: str) -> None:
         finally:
             if data:
                 file.truncate(end)
+
+
+def is_device(path: StrPath) -> bool:
+    """One such as /dev/stdout must be written to, not replaced."""
+    return os.path.exists(path) and not os.path.isfile(path)
 
 
 def draft_in(folder: Path) -> Path:

@@ -2,7 +2,6 @@
 
 import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,9 +14,8 @@ from steadyloop_host.pins.project import read_program
 from steadyloop_sim import InputError, load_run, load_scenario, margins, simulate
 from support import scenarios
 from support.micropython import pico_image
-from support.pages import blocks, page
+from support.pages import DOCS, blocks, page
 
-DOCS = Path(__file__).parents[3] / "docs"
 HEATER = scenarios.case("quick-heater")
 PROGRAM = """
 from machine import ADC, PWM, Pin

@@ -105,7 +105,7 @@ def test_record_steps_only_the_loop_that_is_named(desk, printer, monkeypatch, ca
 
     monkeypatch.setattr(served, "open_port", open_port)
     monkeypatch.setattr(served, "Channel", lambda port: port)
-    monkeypatch.setattr(record.signal, "signal", lambda *_: None)
+    monkeypatch.setattr("signal.signal", lambda *_: None)
     parser = argparse.ArgumentParser()
     record.add_arguments(parser)
     parser.set_defaults(json=False)
