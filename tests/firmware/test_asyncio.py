@@ -102,12 +102,12 @@ PROGRAM = """
 import asyncio, time
 from machine import ADC, PWM, Pin
 from steadyloop import PID, Guard, LoopGroup, PinLoop
-adc, longest = ADC(Pin(26)), [0]
-def make(name, gpio):
+longest = [0]
+def make(name, sensor, gpio):
     law = PID(kp=2, ki=1, dt=0.005, y_range=(0, 100), u_range=(0, 100))
-    pwm = PWM(Pin(gpio), freq=1000, duty_u16=0)
+    adc, pwm = ADC(Pin(sensor)), PWM(Pin(gpio), freq=1000, duty_u16=0)
     return PinLoop(law, adc.read_u16, pwm.duty_u16, setpoint=60, guard=Guard(y_limits=(5, 90)), name=name)
-group = LoopGroup(make("a", 16), make("b", 18))
+group = LoopGroup(make("a", 26, 16), make("b", 27, 18))
 async def busy():
     while True:
         start = time.ticks_us()
@@ -128,7 +128,7 @@ asyncio.run(main())
 
 def started(release, pause=0):
     pico = pico_with(release)
-    pico.mcu.adc.channel_values[0] = 1024
+    pico.mcu.adc.channel_values[0] = pico.mcu.adc.channel_values[1] = 1024
     pico.repl.start(PROGRAM % pause)
     said = b""
     while b"up" not in said:
@@ -162,7 +162,7 @@ def test_on_the_pico_a_host_watches_and_tests_a_loop_beside_a_busy_task_until_a_
     loop.automatic()
     pico.run(0.05)
     assert min(duties(pico)) > 0
-    pico.mcu.adc.channel_values[0] = 4000
+    pico.mcu.adc.channel_values[0] = 4000  # a's sensor alone, so only the group can stop b
     pico.run(0.15)
     said = pico.serial.read(pico.serial.in_waiting)
     assert (b"Tripped: a: y stayed above" in said, duties(pico)) == (True, [0, 0])
