@@ -8,6 +8,7 @@ Exits with 1 if feed-forward leaves over a tenth of the error, or another task w
 
 import argparse
 import sys
+from pathlib import Path
 
 from sample import SET_UP
 
@@ -16,6 +17,9 @@ from steadyloop_host.report.table import Table, verdict
 from steadyloop_host.report.terminal import print_table
 from steadyloop_host.watch.served import ServedLoop
 from steadyloop_sim import load_scenario, simulate
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from support.rigs import PicoChannel
 
 MOVE = {"t": 0.1, "setpoint": 2.5, "speed": 2.0, "accel": 4.0}
 ENCODER = {"type": "quadrature", "counts": 1000, "travel": [-1, 1000]}
@@ -61,29 +65,13 @@ asyncio.run(main())
 """
 
 
-class Port:
-    """On the chip's own clock."""
-
-    name = "the emulated Pico"
-
-    def __init__(self, pico: Pico) -> None:
-        self._pico, self.sleep, self.write = pico, pico.run, pico.serial.write
-
-    def now(self) -> float:
-        return self._pico.seconds
-
-    def read(self, timeout: float) -> bytes:
-        self._pico.advance(min(timeout, 0.001))
-        return self._pico.serial.read(self._pico.serial.in_waiting)
-
-
 def longest_wait(image: str | None) -> float:
     """The milliseconds for which another task is held up, while a host attaches and follows two loops."""
     pico = Pico(image)
     pico.repl.start(TASKS)
     while b"up" not in pico.serial.read(pico.serial.in_waiting):
         pico.run(0.05)
-    loops = ServedLoop(Port(pico), patience=60).loops()  # type: ignore[arg-type]
+    loops = ServedLoop(PicoChannel(pico), patience=60).loops()
     end = pico.seconds + 0.5
     while pico.seconds < end:
         for loop in loops:
