@@ -59,7 +59,7 @@ class Pico:
         self._usb = UsbSerial(self.mcu.usb_ctrl)
         self._horizon = self.mcu.clock.create_alarm(self._simulator.stop)
         self.serial = _Serial(self, self._usb)
-        self.repl = Repl(self.serial, timeout=_PATIENCE)
+        self.repl = Repl(self.serial, timeout=_PATIENCE, seed=0)
 
         self.mcu.leave_reset()
         self._await_usb()
@@ -128,7 +128,7 @@ class Pico:
 
     def advance(self, seconds: float = _SLICE) -> None:
         """Run for at most `seconds` of emulated time; less if the chip sends bytes or 5 ms of ours pass."""
-        self._horizon.schedule(seconds * 1e9)
+        self._horizon.schedule(max(round(seconds * 1e9), 1))  # A rounding error would add an instruction.
         self._simulator.stopped = False
         try:
             execute_batch(self._simulator, 1)
@@ -154,7 +154,7 @@ class Pico:
         while not self._usb.connected:
             if self.seconds > limit:
                 raise BoardError(f"{self.image} did not start on the emulated Pico. Is it MicroPython?")
-            self.advance()
+            self.run(_SLICE)  # Whole slices, so that the computer's speed does not shift the chip's time.
 
     def _install_firmware(self, snapshots: Snapshots, viper: bool) -> None:
         """Start from the snapshot that is most like the one wanted, and write only what differs."""

@@ -7,6 +7,7 @@ repl.exec("print(6 * 7)")    # "42\\n"
 
 import ast
 import contextlib
+import random
 import time
 from collections.abc import Iterator
 from typing import Any, Protocol
@@ -73,11 +74,15 @@ class BoardTraceback(BoardError):
 
 
 class Repl:
-    """Runs programs on a board. `timeout` is how many seconds the board may stay silent."""
+    """Runs programs on a board. `timeout` is how many seconds the board may stay silent.
 
-    def __init__(self, port: Port, *, timeout: float = 30.0) -> None:
+    With a `seed`, it sends the same bytes on every run. Give one only if no other host uses the port.
+    """
+
+    def __init__(self, port: Port, *, timeout: float = 30.0, seed: int | None = None) -> None:
         self.port = port
         self.timeout = timeout
+        self._tokens = random.Random(seed)
         self._name = getattr(port, "name", None) or "the port"
         self._can_paste = True
         self._pause = 0.0  # between the chunks of a program that is not pasted
@@ -167,7 +172,7 @@ class Repl:
 
         After it the board says whether it may have loops.
         """
-        token = time.monotonic_ns() % 1_000_000
+        token = self._tokens.randrange(100_000, 1_000_000)
         self.port.write(b"print(%d,'steadyloop.loop'in __import__('sys').modules)%b" % (token, _END))
         return self._listen(heard, b"%d" % token, wait) and self._listen(heard, _END + _END + b">", wait)
 

@@ -1,6 +1,7 @@
 """The emulated Pico, in process."""
 
 import random
+import time
 import zlib
 
 import pytest
@@ -60,6 +61,19 @@ def test_its_clock_and_the_boards_ticks_agree(pico):
     pico.run(1.05)
     assert pico.seconds - start == pytest.approx(1.05, abs=1e-6)
     assert pico.serial.read(pico.serial.in_waiting) == b"." * 10
+
+
+@pytest.mark.slow
+def test_a_script_takes_the_same_cycles_on_every_run_and_on_a_faster_computer(monkeypatch):
+    def run():
+        pico = new_pico(firmware=False)
+        pico.repl.start("for k in range(1000): str(k)")
+        pico.run(0.03)
+        return pico.cycles, pico.seconds
+
+    usual, monotonic = run(), time.monotonic
+    monkeypatch.setattr(time, "monotonic", lambda: monotonic() / 100)
+    assert run() == usual
 
 
 def test_the_adc_and_pwm_can_be_wired_to(pico):
