@@ -40,6 +40,13 @@ def enter(page, selector, value):
     page.press(selector, "Enter")
 
 
+def resume(page):
+    """A stop can be shown a frame before it is counted, and so quick a press is refused."""
+    for _ in range(3):
+        page.wait_for_event("response", lambda response: response.url.endswith("/frame"))
+    page.click("#resume")
+
+
 def saved(page, name):
     with page.expect_download() as download:
         page.click(f"[data-file='{name}']")

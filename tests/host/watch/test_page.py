@@ -15,7 +15,7 @@ from steadyloop_host.watch.simulated import simulate
 from steadyloop_host.watch.station import Station
 from steadyloop_sim.identify import read_log
 from support.board import Heater
-from support.browser import enter, saved
+from support.browser import enter, resume, saved
 from support.rigs import HEATER, Unpluggable, heater
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -117,9 +117,7 @@ def test_operating_a_rig(visit, serve, monkeypatch):
     expect(page.locator("#notice")).to_contain_text("Stopped")
     start, end = time_axis(page)
     assert (end - start < 5, rig.written[-1]) == (True, 0)
-    for _ in range(3):  # A stop can be shown a frame before it is counted, and a press is then refused.
-        page.wait_for_event("response", lambda response: response.url.endswith("/frame"))
-    page.click("#resume")
+    resume(page)
     expect(page.locator("#mode")).to_have_text("automatic")
     assert time_axis(page) == [start, end]
     page.click("#zoom-all")
@@ -264,5 +262,5 @@ def test_the_page_lists_the_loops_draws_a_profile_ahead_and_stops_them_all(visit
     expect(page.locator("#loops small")).to_have_text(["stopped", "stopped"])
     expect(page.locator("#store")).to_have_text("saved in oven.json")
     assert [plant.u for plant in plants] == [0, 0]
-    page.click("#resume")
+    resume(page)
     expect(page.locator("#loops small")).to_have_text(["stopped", "automatic"])

@@ -14,7 +14,7 @@ from steadyloop_host.watch.simulated import simulate
 from steadyloop_host.watch.station import Station
 from steadyloop_sim import load_scenario
 from steadyloop_sim import simulate as run
-from support.browser import enter
+from support.browser import enter, resume
 from support.micropython import pico_image
 from support.rigs import Unpluggable, heater
 
@@ -53,7 +53,7 @@ def test_a_motor_that_has_run_past_its_guard_is_reset_with_its_gains(visit, serv
     assert (frame["state"]["mode"], frame["state"]["y"]) == ("stopped", pytest.approx(0, abs=1e-3))
     assert (frame["facts"]["controller"]["kp"], frame["can_undo"]) == (55, True)
     expect(page.locator("#load-number")).to_have_value("0")
-    page.click("#resume")
+    resume(page)
     enter(page, "#setpoint-number", 1.5)
     expect(page.locator("#now-y")).to_have_text(re.compile(r"^1\.(49|50)"))
 
