@@ -10,7 +10,6 @@ from typing import Any
 
 from steadyloop_host import boards
 from steadyloop_host.boards.ports import open_port, usb_ports
-from steadyloop_host.emulator.esp32_image import MARK, MARK_AT
 from steadyloop_host.link.connect import connect, disconnect
 from steadyloop_host.link.remote import RemoteController, evaluate
 from steadyloop_host.link.requests import PATIENCE, Link
@@ -50,6 +49,8 @@ def is_emulated(kind: str, port: str | None, link: Link, runtime: str) -> bool:
     if any(usb.port == port for usb in usb_ports()):
         return False
     if "ESP32" in runtime:
+        from steadyloop_host.emulator.esp32_image import MARK, MARK_AT  # It loads both emulators.
+
         read = f"__import__('esp').flash_read({MARK_AT}, mark)"
         return evaluate(link, f"(lambda mark: {read} or bytes(mark))(bytearray({len(MARK)}))") == MARK
     return "RP2040" in runtime and evaluate(link, "set(__import__('machine').unique_id())") == {0xFF}

@@ -6,11 +6,10 @@ import functools
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 import pytest
 
-from steadyloop_host.devices import GPIODevice
 from steadyloop_host.errors import BoardError
 from steadyloop_host.report import plots, traces
 from steadyloop_host.session.board import Board
@@ -21,6 +20,9 @@ from steadyloop_sim.runs.result import Run
 from steadyloop_sim.runs.simulation import Simulation
 from steadyloop_sim.scenario import Scenario
 from steadyloop_sim.scenario.file import load_scenario
+
+if TYPE_CHECKING:  # It loads the emulator.
+    from steadyloop_host.devices import GPIODevice
 
 __all__ = ["Hil"]
 
@@ -91,7 +93,7 @@ class Hil:
         path: StrPath,
         scenario: Scenario | StrPath,
         *,
-        devices: Sequence[GPIODevice] = (),
+        devices: "Sequence[GPIODevice]" = (),
         beside: Sequence[Scenario | StrPath] = (),
         **limits: float,
     ) -> Run:
