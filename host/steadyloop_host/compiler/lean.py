@@ -34,6 +34,8 @@ def compile_lean(build: Callable[[bytes, str, str], bytes], source: bytes, path:
 
 def with_numbers(source: bytes) -> bytes:
     """`source` with each name from a module of numbers replaced by its value, and that import blanked."""
+    if not any(name.encode() in source for name in _NUMBERS):
+        return source
     tree, lines = ast.parse(source), source.split(b"\n")
     values: dict[str, int] = {}
     for node in tree.body:

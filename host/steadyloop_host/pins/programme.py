@@ -118,7 +118,8 @@ def _row(scenario: Scenario, events: list[Event]) -> list[Any]:
     """The numbers of a step, a ramp or a move; or none."""
     for event in events:
         if event.speed:
-            return [event.setpoint, *(getattr(with_feed_forward(scenario, event), key) for key in _OF_A_MOVE)]
+            move = with_feed_forward(scenario, event)
+            return [event.setpoint, *(getattr(move, key) for key in _OF_A_MOVE)]
         if event.setpoint is not None:
             return [event.setpoint, scenario.step_at(event.ramp or 0) * scenario.dt]
     return []

@@ -33,7 +33,7 @@ def under_way(trace: Trace) -> NDArray[np.bool_]:
         else:
             continue
         found[start:end] = True
-    return found & ~_in_manual(trace)
+    return found
 
 
 def never_reached(trace: Trace) -> Iterator[str]:

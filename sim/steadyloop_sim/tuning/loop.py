@@ -95,7 +95,6 @@ class CompiledLoop(PlainLoop):
             k: [with_feed_forward(scenario, event) for event in events]
             for k, events in events_by_step(scenario).items()
         }
-        self._first_r = Conditions(scenario).setpoint
 
         law = scenario.build_controller()
         self._class = controllers.class_of(scenario.controller)
@@ -136,8 +135,8 @@ class CompiledLoop(PlainLoop):
         )
 
         # An event at t = 0 may replace the plant, but only after its first output has been read.
-        start = scenario.plant.sampled(scenario.dt)
-        self._x0, self._y0 = start.x, float(start.output(start.x, start.p))
+        start = Conditions(scenario)
+        self._x0, self._y0, self._first_r = start.model.x, start.start, start.setpoint
         self._held = (reading(self._y0, [0.0], *self._sensor[1:]), scenario.resting_input, -1)
 
         # The kernel runs from one change of plant, or command to the law, to the next.
