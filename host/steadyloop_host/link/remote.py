@@ -113,7 +113,7 @@ class RemoteController:
         file, name = scenario.controller["file"], scenario.controller["class"]
         keywords = shipping.expression(scenario.controller_keywords(), set(), "controller")
         self._post_module(file, with_machine_code(board_source(file)))
-        _post_source(self.link, "<host>", f"_agent.run({name}(**{keywords}))")
+        self.execute(f"_agent.run({name}(**{keywords}))")
 
     def _post_module(self, file: str, source: str) -> None:
         """A user's source, after the modules of theirs that it imports."""
@@ -131,7 +131,7 @@ class RemoteController:
         for kind in sorted(classes - self._defined, key=lambda kind: kind.__name__):
             self._post_module(*shipping.definition(kind))
         self._defined |= classes
-        _post_source(self.link, "<host>", shipping.COPIER + statement.replace("{}", copy))
+        self.execute(shipping.COPIER + statement.replace("{}", copy))
 
 
 def evaluate(link: Link, expression: str) -> Any:

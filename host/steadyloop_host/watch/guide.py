@@ -19,7 +19,6 @@ from typing import Any, Self
 
 import numpy as np
 
-import steadyloop
 from steadyloop_host.watch import designs
 from steadyloop_host.watch.facts import Facts
 from steadyloop_host.watch.step_test import StepTest
@@ -27,9 +26,9 @@ from steadyloop_sim.identify import Fit, fit
 from steadyloop_sim.inputs import checks
 from steadyloop_sim.inputs.errors import InputError
 from steadyloop_sim.scenario import Scenario
-from steadyloop_sim.scenario.controllers import required_gains
+from steadyloop_sim.scenario.controllers import SIMPLE_LAWS, required_gains
 
-LAWS = tuple(row[0] for row in steadyloop.LAWS if row[0] != "schedule")  # One test shows one operating point.
+LAWS = SIMPLE_LAWS  # One test shows one operating point.
 
 _DESIGNS = 64  # kept, so that the slider can go back at once
 _GOOD = 0.9  # R²: a fit under this does not take the place of a better one
