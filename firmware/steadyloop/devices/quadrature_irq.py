@@ -10,8 +10,7 @@ if TYPE_CHECKING:
 class Counter:
     def __init__(self, a: "Any", b: "Any") -> None:
         self._a, self._b = a, b
-        self._edges, self._way = 0, 0
-        self._edges = self._phase()
+        self._edges, self._way = self._phase(), 0
         handler = self._on_edge
         for pin in (a, b):
             try:

@@ -3,8 +3,9 @@
 import time
 
 from steadyloop.generated.sample_words import DUE, PERIOD
+from steadyloop.viper import const
 
-TYPE_CHECKING = False
+TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
 

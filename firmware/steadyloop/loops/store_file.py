@@ -57,15 +57,15 @@ def _contents(path: str) -> "bytes | None":
 
 
 def _parse(data: bytes) -> "dict[str, Any]":
+    later = 0
     try:
         whole = json.loads(data)
         number, settings = whole["format"], whole["settings"]
         body = data[data.index(_BODY) + len(_BODY) :].rstrip()[:-1].strip()
-        if number > _FORMAT or (whole["crc32"] == crc32(body) and isinstance(settings, dict)):
-            if number == _FORMAT:
-                return settings
-        else:
-            number = 0
+        if number > _FORMAT:
+            later = number
+        elif number == _FORMAT and whole["crc32"] == crc32(body) and isinstance(settings, dict):
+            return settings
     except Exception:
-        number = 0
-    raise ValueError(f"has format {number}, of a later Steadyloop" if number > _FORMAT else "is damaged")
+        pass
+    raise ValueError(f"has format {later}, of a later Steadyloop" if later else "is damaged")
